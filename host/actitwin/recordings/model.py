@@ -1,0 +1,37 @@
+"""What every reader returns: acceleration on a steady grid of slots, of which some may be empty."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Block(NamedTuple):
+    """Samples in consecutive slots, from slot `start` on. Shape (n, 3), in g, all finite."""
+
+    start: int
+    xyz: NDArray[np.float64]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recording:
+    """Slot i lies i / rate seconds after `start`. Slots that no block covers are missing data."""
+
+    rate: float
+    #: Slots from the first to the last, the empty ones included.
+    length: int
+    #: Each call starts a new pass over the samples, in order, a bounded number at a time.
+    blocks: Callable[[], Iterator[Block]]
+    #: With a zone where the file has one; without, if it only has wall-clock times; else None.
+    start: datetime | None = None
+    #: Where the sensor clips, in g, if that is known.
+    range_g: float | None = None
+    name: str = "recording"
+    format: str = "array"
+    #: How the file was understood, one sentence each.
+    notes: tuple[str, ...] = ()
+    #: What could not be read, one sentence each.
+    damage: tuple[str, ...] = ()
