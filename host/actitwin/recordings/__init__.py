@@ -1,0 +1,9 @@
+"""Files and arrays in, a `Recording` out. Polars and Numba are loaded only when a call needs them."""
+
+from .arrays import from_array
+from .model import Block, Recording
+from .reading import read_recording
+from .resampling import resample
+from .summary import describe
+
+__all__ = ["Block", "Recording", "describe", "from_array", "read_recording", "resample"]

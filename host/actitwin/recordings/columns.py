@@ -1,0 +1,110 @@
+"""Which columns hold the three axes and the time, going by their names."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..errors import InputError
+from .units import unit_named
+
+_ACCELERATION = re.compile(r"acc|^a$|^gf$|gforce|beschleun|acel|gyorsul")
+_OTHER_SENSOR = re.compile(r"gyr|^mag|rot|orient|angle|angular|quat|^pos|veloc|^grav|^(m|b|w|q|rad|ut|deg)$")
+_NEUTRAL_WORDS = {"axis", "raw", "value", "values", "data", "total", "calibrated"}
+_UNIT_SUFFIX = re.compile(r"[\s_/,-]+(?:in[\s_])?(mg|g|m[/_ ]?p?s(?:ec)?[\^_-]*2|m/s/s)$")
+_TIME_WORD = re.compile(
+    r"time(?!zone|out)|^(t|ts|utc|unix|epoch|elapsed|seconds?|secs?|millis|milliseconds|ms|zeit|uhrzeit|"
+    r"zeitstempel|temps|heure|tiempo|hora|tempo|tijd|ido)$"
+)
+_DATE_WORDS = {"date", "datum", "fecha", "day"}
+_TIME_UNITS = {
+    "s": ("s", "sec", "secs", "second", "seconds"),
+    "ms": ("ms", "msec", "millis", "millisecond", "milliseconds"),
+    "us": ("us", "usec", "micros", "microseconds"),
+    "ns": ("ns", "nanos", "nanoseconds"),
+    "min": ("min", "minutes"),
+    "h": ("h", "hours"),
+    "days": ("days",),
+}
+
+
+@dataclass(frozen=True)
+class Columns:
+    axes: tuple[int, ...]
+    unit: str | None = None
+    #: Columns that may hold the time, the likeliest first, each with the unit in its name.
+    times: tuple[tuple[int, str | None], ...] = ()
+    date: int | None = None
+    #: A time column's name says UTC.
+    utc: bool = False
+
+
+def find_columns(names: Sequence[str]) -> Columns | None:
+    """None if the names do not include the three axes of an accelerometer."""
+    sensors: dict[tuple[str, ...], list[tuple[str, int, str | None]]] = defaultdict(list)
+    times, date, utc = [], None, False
+    for index, name in enumerate(names):
+        words, unit = _words_and_unit(name)
+        axes = [word for word in words if word in ("x", "y", "z")]
+        if len(axes) == 1 and not any(_OTHER_SENSOR.search(word) for word in _words(name) if not unit):
+            sensors[tuple(word for word in words if word != axes[0])].append((axes[0], index, unit))
+        elif any(_TIME_WORD.search(word) for word in words) and "zone" not in words:
+            times.append((not any("time" in word for word in words), index, time_unit(name)))
+            utc |= "utc" in _words(name)
+        elif date is None and _DATE_WORDS.intersection(words):
+            date = index
+    complete = {
+        stem: sorted(found, key=lambda f: f[:2]) for stem, found in sensors.items() if _has_all_axes(found)
+    }
+    if not complete:
+        return None
+    best = max(map(_likelihood, complete))
+    chosen = [column for stem, found in complete.items() if _likelihood(stem) == best for column in found]
+    listed = ", ".join(repr(names[index]) for _, index, _ in chosen)
+    if len(chosen) > 3:
+        raise InputError(f"several sets of columns could be the acceleration ({listed}); keep only one")
+    units = {unit for _, _, unit in chosen if unit}
+    if len(units) > 1:
+        raise InputError(f"the columns {listed} are in different units; convert them to one")
+    return Columns(
+        axes=tuple(index for _, index, _ in chosen),
+        unit=units.pop() if units else None,
+        times=tuple((index, unit) for _, index, unit in sorted(times, key=lambda time: time[:2])),
+        date=date,
+        utc=utc,
+    )
+
+
+def time_unit(name: str) -> str | None:
+    words = _words(re.sub(r"(?i)[hms]+:[hms:.]+", "", name))
+    return next((unit for unit, spellings in _TIME_UNITS.items() if set(spellings) & set(words)), None)
+
+
+def _has_all_axes(found: list[tuple[str, int, str | None]]) -> bool:
+    return len({axis for axis, _, _ in found}) == 3
+
+
+def _likelihood(stem: tuple[str, ...]) -> int:
+    if any(_OTHER_SENSOR.search(word) or word in ("linear", "lin", "user") for word in stem):
+        return 0
+    if any(_ACCELERATION.search(word) for word in stem):
+        return 3
+    return 2 if _NEUTRAL_WORDS.issuperset(stem) else 1
+
+
+def _words_and_unit(name: str) -> tuple[list[str], str | None]:
+    name = unicodedata.normalize("NFKC", name).strip()
+    if (bracket := re.search(r"[(\[]([^)\]]*)[)\]]$", name)) and bracket[1].lower() not in ("x", "y", "z"):
+        return _words(name[: bracket.start()]), unit_named(bracket[1])
+    if suffix := _UNIT_SUFFIX.search(name.lower()):
+        return _words(name[: suffix.start()]), unit_named(suffix[1])
+    return _words(name), None
+
+
+def _words(name: str) -> list[str]:
+    plain = unicodedata.normalize("NFKD", name).replace("\u03bc", "u").encode("ascii", "ignore").decode()
+    plain = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).lower()
+    plain = re.sub(r"(?<![a-z])(a|g|m|gf|acc[a-z]*|gyro?|mag|axis)([xyz])(?![a-z])", r"\1 \2", plain)
+    plain = re.sub(r"(?<![a-z])([xyz])(acc[a-z]*|axis)(?![a-z])", r"\1 \2", plain)
+    return re.findall(r"[a-z]+|\d+", plain)

@@ -1,0 +1,128 @@
+"""Delimited text, parsed by Polars a few megabytes at a time."""
+
+import re
+from collections.abc import Iterator
+from datetime import UTC
+
+import polars as pl
+
+from .. import text
+from ..errors import InputError
+from .csv_layout import BLANKS, SPACES, Layout, find_layout
+from .options import Options
+from .rows import Rows
+from .streams import CHUNK_BYTES, Source
+from .tables import collect_table
+
+_AXES = ("x", "y", "z")
+
+
+def read_csv(source: Source, codec: str, options: Options) -> Rows:
+    head = "".join(text.decode([source.head], codec))
+    layout = find_layout(head)
+    rows = Rows("CSV", options, unit=layout.unit, zone=UTC if layout.time_is_utc else None)
+    if layout.names:
+        used = ", ".join(
+            repr(layout.names[index]) for index in (*layout.time, *layout.axes) if index < len(layout.names)
+        )
+        rows.notes.append(f"The columns used are {used}.")
+    collect_table(lambda: _frames(source, codec, layout, rows), rows, layout.time_unit)
+    return rows
+
+
+def _frames(source: Source, codec: str, layout: Layout, rows: Rows) -> Iterator[pl.DataFrame]:
+    for lines in _whole_lines(source, codec, len(layout.preamble)):
+        if layout.delimiter == SPACES:
+            lines = re.sub(r"(?m)^ | $", "", re.sub(r"[ \t]+", " ", lines))
+        frame = _parse_clean(lines, layout)
+        if frame is None:
+            frame = _parse_untidy(lines, layout, blank_rows_count=not (layout.time or rows.zeros_are_missing))
+        if not lines.endswith("\n") and lines.count(layout.delimiter) in range(1, max(layout.axes)):
+            cut = "The last line is cut short."
+            rows.damage += [] if cut in rows.damage else [cut]
+        else:
+            yield frame
+
+
+def _whole_lines(source: Source, codec: str, skipped: int) -> Iterator[str]:
+    """Yield the text below the first `skipped` lines. A last line without an end comes on its own."""
+    rest = ""
+    for piece in text.decode(source.chunks(), codec):
+        rest += piece
+        if skipped:
+            *above, rest = rest.split("\n", skipped)
+            skipped -= len(above)
+        end = rest.rfind("\n") + 1
+        if end:
+            yield rest[:end]
+            rest = rest[end:]
+        if len(rest) > CHUNK_BYTES:
+            if rest.strip("\x00"):
+                raise InputError("it has a line that is megabytes long, so it is not a table of samples")
+            rest = ""
+    if text.trim(rest) and not source.damage:
+        yield rest
+
+
+def _split(lines: str, layout: Layout, numeric: tuple[int, ...], quote: str | None = '"') -> pl.DataFrame:
+    schema = {str(index): pl.Float64 if index in numeric else pl.String for index in range(layout.width)}
+    # A header of our own fixes the number of columns, whatever the first line has.
+    return pl.read_csv(
+        (layout.delimiter.join(schema) + "\n" + lines).encode(),
+        schema=schema,
+        columns=sorted({*layout.axes, *layout.time}),
+        separator=layout.delimiter,
+        quote_char=quote,
+        decimal_comma=layout.decimal_comma and layout.delimiter != ",",
+        truncate_ragged_lines=True,
+    )
+
+
+def _time(layout: Layout) -> pl.Expr:
+    return pl.concat_str([pl.col(str(index)) for index in layout.time], separator=" ")
+
+
+def _parse_clean(lines: str, layout: Layout) -> pl.DataFrame | None:
+    """The quick way, for a chunk with nothing but numbers and empty cells where numbers belong."""
+    try:
+        cells = _split(lines, layout, layout.axes + (layout.time if layout.time_is_number else ()))
+    except pl.exceptions.PolarsError:
+        return None
+    wanted = {axis: pl.col(str(index)) for axis, index in zip(_AXES, layout.axes, strict=True)}
+    if layout.time:
+        wanted["time"] = pl.col(str(layout.time[0])) if len(layout.time) == 1 else _time(layout)
+    frame = cells.select(**wanted)
+    return frame if layout.time or not frame["x"].has_nulls() else None
+
+
+def _parse_untidy(lines: str, layout: Layout, blank_rows_count: bool) -> pl.DataFrame:
+    """`blank_rows_count`: without times, only a row of empty cells can stand for a missing sample."""
+    lines = re.sub(r"(?m)^[ \x00]*(#(?!N/A)[^\n]*)?(\n|\Z)", "", lines)
+    lines = re.sub(f'(?<={re.escape(layout.delimiter)}) +"', '"', lines) if '"' in lines else lines
+    try:
+        cells = _split(lines, layout, ())
+    except pl.exceptions.PolarsError:  # A stray quotation mark.
+        cells = _split(lines, layout, (), quote=None)
+    cells = cells.select(pl.all().str.strip_chars(" \t\x00\xa0\u202f\u200b\"'="))
+    if layout.names:
+        cells = cells.filter(pl.col(str(layout.axes[0])).ne_missing(layout.names[layout.axes[0]]))
+    cells = cells.select(pl.when(~pl.all().str.to_lowercase().is_in(BLANKS)).then(pl.all()))
+    if not blank_rows_count:
+        cells = cells.filter(pl.any_horizontal(pl.all().is_not_null()))
+    written = [pl.col(str(index)) for index in layout.axes]
+    wanted = {axis: _number(cell, layout) for axis, cell in zip(_AXES, written, strict=True)}
+    if layout.time:
+        wanted["time"] = _number(_time(layout), layout) if layout.time_is_number else _time(layout)
+    garbled = [cell.is_not_null() & pl.col(axis).is_null() for axis, cell in zip(_AXES, written, strict=True)]
+    frame = cells.with_columns(**wanted).select(*wanted, garbled=pl.any_horizontal(garbled))
+    return frame
+
+
+def _number(cell: pl.Expr, layout: Layout) -> pl.Expr:
+    cell = cell.str.replace_many({"\u2212": "-", "\xa0": "", "\u202f": "", "\u2019": "", "'": "", " ": ""})
+    if layout.decimal_comma:
+        ungrouped = cell.str.replace_all(".", "", literal=True).str.replace(",", ".", literal=True)
+        cell = pl.when(cell.str.contains(",", literal=True)).then(ungrouped).otherwise(cell)
+    else:
+        cell = cell.str.replace_all(r",(\d{3})", "$1")
+    return cell.cast(pl.Float64, strict=False)

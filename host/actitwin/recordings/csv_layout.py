@@ -1,0 +1,192 @@
+"""Where the data begins in a delimited text file, and how it is written."""
+
+import csv
+import re
+from dataclasses import dataclass, replace
+
+from ..errors import InputError
+from ..text import DELIMITERS, split_separator_line, trim
+from .columns import Columns, find_columns
+from .units import unit_named
+
+#: Stands for any run of spaces.
+SPACES = " "
+BLANKS = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", ".", "?", "<na>", "\\n", "missing")
+_NUMBER = re.compile(r"[-+\u2212]? ?(\d[\d.,'\u2019 \u00a0\u202f]*|[.,]\d+)([eE][-+]?\d+)?")
+_CLOCK_TIME = re.compile(r"\d:\d\d")
+_DATE = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}\.?")
+_GROUPED_BY_COMMAS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
+_SEARCHED_LINES = 1000
+
+
+@dataclass(frozen=True)
+class Layout:
+    delimiter: str
+    #: The lines above the first row of data.
+    preamble: tuple[str, ...]
+    #: Empty if there is no header.
+    names: tuple[str, ...]
+    width: int
+    axes: tuple[int, ...]
+    unit: str | None
+    #: No column, one, or a date and a time of day.
+    time: tuple[int, ...]
+    time_unit: str | None
+    time_is_number: bool
+    time_is_utc: bool
+    decimal_comma: bool
+
+
+def find_layout(head: str) -> Layout:
+    declared, head = split_separator_line(head)
+    lines = head.split("\n")[:_SEARCHED_LINES]
+    delimiters = (declared,) if declared else (*DELIMITERS, SPACES)
+    header_without_data = False
+    for number, line in enumerate(lines):
+        for delimiter in delimiters:
+            names = _cells(line.lstrip("#% "), delimiter)
+            if 3 <= len(names) <= 1000 and not _is_data(names) and (columns := find_columns(names)):
+                body = [_cells(line, delimiter) for line in lines[number + 1 : number + 300]]
+                first = next((index for index, cells in enumerate(body) if _begins_data(cells)), None)
+                if first is not None:
+                    columns = replace(columns, unit=columns.unit or _unit_row(body[:first], columns))
+                    return _layout(delimiter, lines[: number + 1 + first], names, columns, body[first:])
+                header_without_data = True
+    if header_without_data:
+        raise InputError("it has a header but no samples")
+    return _layout_without_names(lines, delimiters)
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    line = " ".join(line.split()) if delimiter == SPACES else line
+    try:
+        return [
+            trim(cell) for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+        ]
+    except csv.Error:
+        return []
+
+
+def _is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell.lstrip("'")) is not None
+
+
+def _is_data(cells: list[str]) -> bool:
+    return sum(map(_is_number, cells)) >= 3
+
+
+def _begins_data(cells: list[str]) -> bool:
+    """Also true of a row whose axes are empty."""
+    if not cells or cells[0].startswith("#") or len(cells) < 3:
+        return False
+    stamped = any(_is_number(cell) or _CLOCK_TIME.search(cell) for cell in cells)
+    return stamped or all(cell and cell.lower() in BLANKS for cell in cells)
+
+
+def _unit_row(between: list[list[str]], columns: Columns) -> str | None:
+    units = [unit_named(cells[columns.axes[0]]) for cells in between if len(cells) > columns.axes[0]]
+    return next(filter(None, units), None)
+
+
+def _layout(
+    delimiter: str, preamble: list[str], names: list[str], columns: Columns, body: list[list[str]]
+) -> Layout:
+    data = [cells for cells in body if _is_data(cells)] or body[:1]
+    surplus = min(_filled_width(cells) for cells in data) - len(names) if names else 0
+    if surplus > 0 and delimiter == SPACES and _DATE.fullmatch(data[0][0]):
+        names = ["date", *names]
+    elif surplus == 1 and len({cells[0] for cells in data}) == len(data) and data[0][0] == "1":
+        names = ["", *names]  # R writes row numbers without a name.
+    elif surplus >= 3 and delimiter == "," and not any("." in cell for cell in data[0][1:]):
+        raise InputError(
+            f"line {len(preamble) + 1} has more cells than the header, as if commas both parted the cells and "
+            "marked the decimals; save the file with semicolons or with decimal points"
+        )
+    columns = replace(find_columns(names) or columns, unit=columns.unit)
+    width = max(len(names), *map(len, data))
+    table = [
+        [cells[index] for cells in data if index < len(cells) and cells[index]] for index in range(width)
+    ]
+    time, time_unit = _time_columns(columns, table)
+    time_is_number = len(time) == 1 and _mostly_numbers(table[time[0]])
+    numbers = [cell for index in (*columns.axes, *time[:time_is_number]) for cell in table[index]]
+    with_commas = [cell for cell in numbers if "," in cell and _is_number(cell)]
+    grouped = all(map(_GROUPED_BY_COMMAS.fullmatch, with_commas))
+    points = any("." in cell for cell in numbers)
+    return Layout(
+        delimiter=delimiter,
+        preamble=tuple(preamble),
+        names=tuple(names),
+        width=width,
+        axes=columns.axes,
+        unit=columns.unit,
+        time=time,
+        time_unit=time_unit,
+        time_is_number=time_is_number,
+        time_is_utc=columns.utc,
+        decimal_comma=not grouped or (delimiter == ";" and not points),
+    )
+
+
+def _filled_width(cells: list[str]) -> int:
+    return max((index + 1 for index, cell in enumerate(cells) if cell), default=0)
+
+
+def _mostly_numbers(cells: list[str]) -> bool:
+    return sum(_is_number(cell) and not _DATE.fullmatch(cell) for cell in cells) > len(cells) / 2
+
+
+def _time_columns(columns: Columns, table: list[list[str]]) -> tuple[tuple[int, ...], str | None]:
+    """A column of dates with times is the best clock, whatever its name."""
+    others = [index for index, cells in enumerate(table) if cells and index not in columns.axes]
+    named = [(index, unit) for index, unit in columns.times if index in others]
+    ranked = [index for index, _ in named] + others
+    clocks = [index for index in ranked if _CLOCK_TIME.search(table[index][0])]
+    moving = [index for index in clocks if len(set(table[index])) > 1]
+    if not moving and (
+        counting := [(i, unit) for i, unit in named if i not in clocks and len(set(table[i])) > 1]
+    ):
+        if not (clocks and clocks[0] == named[0][0]):
+            return (counting[0][0],), counting[0][1]
+    if clocks:
+        clock = (moving or clocks)[0]
+        dates = [i for i in others if i != clock and (i == columns.date or _DATE.fullmatch(table[i][0]))]
+        if dates and re.match(r"\d{1,2}:", table[clock][0]) and not table[dates[0]][0].isdigit():
+            return (dates[0], clock), None
+        return (clock,), None
+    return ((named[0][0],), named[0][1]) if named else ((), None)
+
+
+def _layout_without_names(lines: list[str], delimiters: tuple[str, ...]) -> Layout:
+    for delimiter in delimiters:
+        rows = [_cells(line, delimiter) for line in lines]
+        first = next((index for index, cells in enumerate(rows) if _is_data(cells)), len(rows))
+        body = [cells for cells in rows[first:] if any(cells)]
+        data = [cells for cells in body if _is_data(cells)]
+        if len(data) <= len(body) / 2:
+            continue
+        above = next((cells for cells in reversed(rows[:first]) if any(cells)), [])
+        if _filled_width(above) >= _filled_width(data[0]) and not any(map(_is_number, above)):
+            raise InputError(
+                f"none of its columns ({', '.join(above[:12])}) are named as x, y and z; rename them"
+            )
+        return _layout(delimiter, lines[:first], [], _columns_by_position(data), body)
+    raise InputError("it has no columns x, y and z, and no rows of three numbers; it is not raw acceleration")
+
+
+def _columns_by_position(data: list[list[str]]) -> Columns:
+    cells = data[0]
+    stamps = 0
+    while _CLOCK_TIME.search(cells[stamps]) or (_DATE.fullmatch(cells[stamps]) and stamps == 0):
+        stamps += 1
+    width = _filled_width(cells)
+    if stamps == 0 and width == 4:
+        try:
+            counted = [float(row[0].replace(",", ".")) for row in data[:-1]]
+        except ValueError:
+            counted = []
+        if counted and counted == sorted(counted) and counted[0] < counted[-1]:
+            return Columns(axes=(1, 2, 3), times=((0, None),))
+    if width == 3 or (stamps and width >= stamps + 3):
+        return Columns(axes=(stamps, stamps + 1, stamps + 2))
+    raise InputError(f"it has {width} columns and no header; add a first row that names time, x, y and z")

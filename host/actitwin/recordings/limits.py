@@ -1,0 +1,31 @@
+"""What is too large, too long, too fast or too slow to be a recording of movement."""
+
+from ..errors import InputError
+
+BLOCK_SAMPLES = 250_000
+MIN_RATE = 0.5
+MAX_RATE = 10_000.0
+MAX_SAMPLES = 2_000_000_000
+MAX_DAYS = 400
+MAX_FILE_BYTES = 200 * 10**9
+#: Far beyond any body-worn sensor, so a larger value is a placeholder or damage.
+MAX_G = 1000.0
+
+
+def check_rate(rate: float, what: str = "the sampling rate") -> float:
+    if not MIN_RATE <= rate <= MAX_RATE:
+        raise InputError(f"{what} is {rate:g} Hz; it must be from {MIN_RATE:g} to {MAX_RATE:g} Hz")
+    return float(rate)
+
+
+def check_samples(count: int) -> None:
+    if count > MAX_SAMPLES:
+        raise InputError(f"{count:,} samples are more than the limit of {MAX_SAMPLES:,}; split the recording")
+
+
+def check_span(seconds: float) -> None:
+    if seconds > MAX_DAYS * 86400:
+        raise InputError(
+            f"the recording spans {seconds / 86400:,.0f} days, more than the limit of {MAX_DAYS}; "
+            "look for a wrong timestamp, or split it"
+        )

@@ -1,0 +1,65 @@
+"""Times written as plain numbers: their unit, and whether they count from a known date."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+
+SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "days": 86400.0}
+_UNIX_YEARS = (6e8, 4.2e9)  # 1989 to 2103.
+#: The day number of 1970-01-01 in a spreadsheet, and in MATLAB.
+_DAY_NUMBERS = (25569, 719529)
+
+
+class NumericTimes(NamedTuple):
+    unit: str
+    clock: str
+    #: The number that stands for 1970.
+    zero: float = 0.0
+
+    def seconds(self, numbers: NDArray[np.float64]) -> NDArray[np.float64]:
+        if self.zero:
+            return np.round((numbers - self.zero) * SECONDS_PER[self.unit], 3)
+        return numbers * SECONDS_PER[self.unit]
+
+    @property
+    def note(self) -> str:
+        since = {"utc": " since 1970 in UTC", "wall": " of the calendar"}.get(self.clock, ", without a date")
+        return f"Times are numbers of {self.unit}{since}."
+
+
+def understand_numbers(first: NDArray[np.float64], unit: str | None, rate: float | None) -> NumericTimes:
+    """Decide from the first rows. `unit` is the header's, and `rate` the one that is known otherwise."""
+    numbers = first[np.isfinite(first)]
+    if len(numbers) == 0:
+        return NumericTimes(unit or "s", "elapsed")
+    steps = np.diff(numbers)
+    moving = steps[steps > 0]
+    step = float(np.median(moving)) * len(moving) / len(steps) if len(moving) else 0.0
+    if unit in (None, "days") and 0 < step < 2.5e-5:
+        for zero in _DAY_NUMBERS:
+            if _is_unix_time((numbers[0] - zero) * 86400):
+                return NumericTimes("days", "wall", zero)
+    unit = unit or _guess_unit(float(numbers[0]), step, rate)
+    return NumericTimes(unit, "utc" if _is_unix_time(numbers[0] * SECONDS_PER[unit]) else "elapsed")
+
+
+def _is_unix_time(seconds: float) -> bool:
+    return _UNIX_YEARS[0] < seconds < _UNIX_YEARS[1]
+
+
+def _guess_unit(first: float, step: float, rate: float | None) -> str:
+    units = ("s", "ms", "us", "ns")
+    for unit in units:
+        if _is_unix_time(first * SECONDS_PER[unit]) and step * SECONDS_PER[unit] <= 300:
+            return unit
+    if rate and step:
+        for unit in SECONDS_PER:
+            if abs(step * SECONDS_PER[unit] * rate - 1) < 0.2:
+                return unit
+    if step == 1:
+        raise InputError("its times count up by one, as seconds or as sample numbers")
+    # Only one unit puts the rate between 1 Hz and 1 kHz.
+    return next((unit for unit in units if step * SECONDS_PER[unit] <= 1.001), "ns")

@@ -1,0 +1,93 @@
+"""From chunks of a table, be it CSV or Parquet, to rows."""
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from ..errors import DataWarning, InputError
+from .arrays import on_all_axes
+from .numeric_times import understand_numbers
+from .options import fixed_offset
+from .rows import Rows
+from .text_times import AmbiguousDateError, TextTimes
+
+#: Starts a pass over chunks with the float columns x, y and z, and perhaps `time`. A boolean column
+#: `garbled` marks the rows in which an axis held something other than a number or a blank.
+Frames = Callable[[], Iterator[pl.DataFrame]]
+ToSeconds = Callable[[pl.Series], NDArray[np.float64]]
+
+
+def collect_table(frames: Frames, rows: Rows, time_unit: str | None = None) -> None:
+    to_seconds: ToSeconds | None = None
+    decided = False
+    garbled = undated = 0
+    for frame in frames():
+        xyz = frame.select("x", "y", "z").to_numpy(order="c")
+        if "garbled" in frame:
+            garbled += int(frame["garbled"].sum())
+        if not decided and "time" in frame and frame["time"].count():
+            to_seconds, decided = _choose_clock(frame["time"], frames, rows, time_unit), True
+        if to_seconds is None:
+            rows.add(xyz)
+            continue
+        seconds = to_seconds(frame["time"])
+        if (untimed := np.isnan(seconds)).any():
+            # A sample with a blank time follows the one before. Anything else without a time is no sample.
+            complete = on_all_axes(np.isfinite(xyz))
+            kept = ~untimed | (complete & frame["time"].is_null().to_numpy())
+            undated += int((complete & ~kept).sum())
+            xyz, seconds = xyz[kept], seconds[kept]
+        rows.add(xyz, seconds)
+    if garbled:
+        rows.damage.append(
+            f"Rows with something other than a number for an axis count as missing: {garbled:,}."
+        )
+    if undated > len(rows.samples):
+        raise InputError("most of its times cannot be read; write them as 2024-03-01 14:30:00.250")
+    if undated:
+        rows.damage.append(f"Rows whose time cannot be read were left out: {undated:,}.")
+
+
+def _choose_clock(first: pl.Series, frames: Frames, rows: Rows, unit: str | None) -> ToSeconds | None:
+    try:
+        return _clock(first, lambda: (frame["time"] for frame in frames()), rows, unit)
+    except AmbiguousDateError:
+        raise
+    except InputError as error:
+        if not (rows.rate or rows.options.rate):
+            raise InputError(f"{error}; give --input-rate HZ to read the rows as evenly spaced") from None
+        if not first.dtype.is_numeric():
+            warnings.warn(f"{error}, so the rows are read as evenly spaced", DataWarning, stacklevel=2)
+        rows.notes.append("The time column was not used.")
+        return None
+
+
+def _clock(
+    first: pl.Series, every_chunk: Callable[[], Iterable[pl.Series]], rows: Rows, unit: str | None
+) -> ToSeconds:
+    kind = first.dtype
+    if isinstance(kind, pl.Datetime):
+        rows.clock = "utc" if kind.time_zone else "wall"
+        if kind.time_zone:
+            rows.zone = fixed_offset(kind.time_zone) or ZoneInfo(kind.time_zone)
+        return lambda times: _floats(times.dt.epoch("us")) / 1e6
+    if isinstance(kind, pl.Duration):
+        return lambda times: _floats(times.dt.total_microseconds()) / 1e6
+    if kind.is_numeric():
+        numbers = understand_numbers(_floats(first), unit, rows.rate or rows.options.rate)
+        rows.clock = numbers.clock
+        rows.notes.append(numbers.note)
+        return lambda times: numbers.seconds(_floats(times))
+    texts = TextTimes(first.cast(pl.String), rows.options.date_order, every_chunk)
+    rows.clock, rows.zone = texts.clock, texts.zone or rows.zone
+    if texts.date_order:
+        rows.notes.append(f"Dates have the {'day' if texts.date_order == 'dmy' else 'month'} first.")
+    return lambda times: texts.seconds(times.cast(pl.String))
+
+
+def _floats(numbers: pl.Series) -> NDArray[np.float64]:
+    return numbers.cast(pl.Float64).to_numpy()
