@@ -106,7 +106,7 @@ def _unit(rows: Rows, found: Survey) -> str:
     if found.from_our_device and {rows.unit, rows.options.unit} <= {None, "g"}:
         rows.notes.append("Values are in g: all are whole counts of 4 mg.")
         return "g"
-    unit, note = decide_unit(rows.options.unit, rows.unit, found.gravity)
+    unit, note = decide_unit(rows.options.unit, rows.unit, found.gravity, found.unrest)
     rows.notes.append(note)
     return unit
 

@@ -8,6 +8,13 @@ import polars as pl
 
 from .. import text
 from ..errors import InputError
+from .csv_headers import (
+    apply_actilife_header,
+    apply_geneactiv_header,
+    check_actilife_is_raw,
+    is_actilife,
+    is_geneactiv,
+)
 from .csv_layout import BLANKS, SPACES, Layout, find_layout
 from .options import Options
 from .rows import Rows
@@ -15,18 +22,33 @@ from .streams import CHUNK_BYTES, Source
 from .tables import collect_table
 
 _AXES = ("x", "y", "z")
+_GENEACTIV_EPOCH_COLUMNS = 12
 
 
-def read_csv(source: Source, codec: str, options: Options) -> Rows:
-    head = "".join(text.decode([source.head], codec))
+def read_csv(source: Source, head: str, codec: str, options: Options) -> Rows:
+    """`head` is the file's beginning, decoded."""
+    actilife = is_actilife(head)
+    if actilife:
+        check_actilife_is_raw(head)
     layout = find_layout(head)
     rows = Rows("CSV", options, unit=layout.unit, zone=UTC if layout.time_is_utc else None)
+    preamble = "\n".join(layout.preamble)
+    stated_start = apply_actilife_header(preamble, rows) if actilife else None
+    if is_geneactiv(preamble):
+        if layout.width >= _GENEACTIV_EPOCH_COLUMNS:
+            raise InputError(
+                "it holds GENEActiv's means per epoch; export the raw data, or give the .bin file"
+            )
+        rows.format = "GENEActiv CSV"
+        apply_geneactiv_header(preamble, rows)
     if layout.names:
         used = ", ".join(
             repr(layout.names[index]) for index in (*layout.time, *layout.axes) if index < len(layout.names)
         )
         rows.notes.append(f"The columns used are {used}.")
     collect_table(lambda: _frames(source, codec, layout, rows), rows, layout.time_unit)
+    if stated_start is not None and rows.clock == "elapsed":
+        rows.clock, rows.origin = "wall", stated_start
     return rows
 
 
@@ -114,8 +136,7 @@ def _parse_untidy(lines: str, layout: Layout, blank_rows_count: bool) -> pl.Data
     if layout.time:
         wanted["time"] = _number(_time(layout), layout) if layout.time_is_number else _time(layout)
     garbled = [cell.is_not_null() & pl.col(axis).is_null() for axis, cell in zip(_AXES, written, strict=True)]
-    frame = cells.with_columns(**wanted).select(*wanted, garbled=pl.any_horizontal(garbled))
-    return frame
+    return cells.with_columns(**wanted).select(*wanted, garbled=pl.any_horizontal(garbled))
 
 
 def _number(cell: pl.Expr, layout: Layout) -> pl.Expr:

@@ -99,8 +99,8 @@ def _layout(
         names = ["", *names]  # R writes row numbers without a name.
     elif surplus >= 3 and delimiter == "," and not any("." in cell for cell in data[0][1:]):
         raise InputError(
-            f"line {len(preamble) + 1} has more cells than the header, as if commas both parted the cells and "
-            "marked the decimals; save the file with semicolons or with decimal points"
+            f"line {len(preamble) + 1} has more cells than the header, as if commas both parted the cells "
+            "and marked the decimals; save the file with semicolons or with decimal points"
         )
     columns = replace(find_columns(names) or columns, unit=columns.unit)
     width = max(len(names), *map(len, data))
@@ -143,11 +143,9 @@ def _time_columns(columns: Columns, table: list[list[str]]) -> tuple[tuple[int, 
     ranked = [index for index, _ in named] + others
     clocks = [index for index in ranked if _CLOCK_TIME.search(table[index][0])]
     moving = [index for index in clocks if len(set(table[index])) > 1]
-    if not moving and (
-        counting := [(i, unit) for i, unit in named if i not in clocks and len(set(table[i])) > 1]
-    ):
-        if not (clocks and clocks[0] == named[0][0]):
-            return (counting[0][0],), counting[0][1]
+    counting = [(index, unit) for index, unit in named if index not in clocks and len(set(table[index])) > 1]
+    if counting and not moving and named[0][0] not in clocks:
+        return (counting[0][0],), counting[0][1]
     if clocks:
         clock = (moving or clocks)[0]
         dates = [i for i in others if i != clock and (i == columns.date or _DATE.fullmatch(table[i][0]))]

@@ -54,5 +54,5 @@ def _zone_named(name: str) -> tzinfo:
         return fixed_offset(name) or ZoneInfo(name)
     except (KeyError, ValueError, OSError):
         raise InputError(
-            f"--input-zone {name!r} is unknown; give a name such as Europe/Budapest, or an offset such as +01:00"
+            f"--input-zone {name!r} is unknown; give a name like Europe/Budapest, or an offset like +01:00"
         ) from None

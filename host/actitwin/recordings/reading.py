@@ -1,5 +1,6 @@
 """Choose a reader by a file's content."""
 
+import codecs
 import warnings
 from pathlib import Path
 from typing import Literal
@@ -7,12 +8,28 @@ from typing import Literal
 from .. import text
 from ..errors import DataWarning, InputError
 from ..files import PathLike
+from . import axivity, geneactiv, szeged
+from .actigraph import read_gt3x
+from .archives import Archive
 from .assembly import assemble
 from .limits import MAX_FILE_BYTES
 from .model import Recording
+from .numpy_files import read_npy, read_npz
 from .options import Options, checked_options
 from .rows import Rows
 from .streams import Source
+
+_ZIP, _PARQUET = b"PK\x03\x04", b"PAR1"
+_FORMATS = "CSV, Parquet, NumPy, Axivity .cwa, GENEActiv .bin, ActiGraph .gt3x, the Szeged binary"
+_WORKBOOK = "it is a workbook or another office document; save the sheet as CSV"
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": _WORKBOOK,
+    b"SQLite format 3": "it is a database, such as ActiLife's .agd with counts; give the raw acceleration",
+    **dict.fromkeys(
+        (b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf"),
+        "it is compressed with something other than gzip; unpack it first",
+    ),
+}
 
 
 def read_recording(
@@ -59,11 +76,42 @@ def _open(file: Path) -> Source:
 
 def _read_rows(source: Source, options: Options) -> Rows:
     head = source.head
-    if head.startswith((b"\x93NUMPY", b"PK")):
-        from .numpy_files import read_npy, read_npz
+    if head.startswith(axivity.MAGIC):
+        return axivity.read_cwa(source, options)
+    if head.removeprefix(codecs.BOM_UTF8).startswith(geneactiv.MAGIC):
+        return geneactiv.read_geneactiv(source, options)
+    if head.startswith(b"\x93NUMPY"):
+        return read_npy(source, options)
+    if szeged.is_szeged(head):
+        return szeged.read_szeged(source, options)
+    if head.startswith((_ZIP, _PARQUET)) and source.gzipped:
+        raise InputError("this format cannot be read from within gzip; unzip it first")
+    if head.startswith(_ZIP):
+        return _read_zip(source, options)
+    if head.startswith(_PARQUET):
+        from .parquet import read_parquet
 
-        return (read_npz if head.startswith(b"PK") else read_npy)(source, options)
+        return read_parquet(source.path, options)
+    for magic, advice in _OTHER_FORMATS.items():
+        if head.startswith(magic):
+            raise InputError(advice)
     codec = text.detect_encoding(head, options.encoding)
+    beginning = "".join(text.decode([head], codec))
+    if text.looks_binary(beginning) or not text.trim(beginning):
+        raise InputError(f"it is in none of the formats that can be read: {_FORMATS}")
     from .csv_files import read_csv
 
-    return read_csv(source, codec, options)
+    return read_csv(source, beginning, codec, options)
+
+
+def _read_zip(source: Source, options: Options) -> Rows:
+    archive = Archive(source.path)
+    if {"log.bin", "activity.bin"} & archive.members.keys():
+        return read_gt3x(source.path, archive, options)
+    if not archive.whole:
+        raise InputError("the zip archive is cut short or corrupt")
+    if any(name.endswith(".npy") for name in archive.members):
+        return read_npz(source, options)
+    if {"[Content_Types].xml", "mimetype"} & archive.members.keys():
+        raise InputError(_WORKBOOK)
+    raise InputError("it is a zip archive; unzip it, and give the file with the acceleration")

@@ -126,8 +126,8 @@ class Rows:
             back = np.flatnonzero((steps > -3601) & (steps < -3500))
             if len(back):
                 raise InputError(
-                    f"the time steps back an hour to {_EPOCH + timedelta(seconds=int(times[back[0]]))}, as at "
-                    "the end of daylight saving; name the time zone with --input-zone"
+                    f"the time steps back an hour to {_EPOCH + timedelta(seconds=int(times[back[0]]))}, "
+                    "as at the end of daylight saving; name the time zone with --input-zone"
                 )
             return times
         shifts = np.full(len(times), self._summer_shift)
@@ -138,7 +138,7 @@ class Rows:
                 if steps[row] >= shift - self._summer_shift:
                     shifts[row:] = self._summer_shift = shift
                     break
-        return times - shifts
+        return np.subtract(times, shifts, dtype=np.float64)
 
 
 def _utc_offset(wall: float, zone: tzinfo, fold: int) -> float:

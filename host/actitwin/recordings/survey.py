@@ -20,6 +20,8 @@ _USUAL_RANGES = (2, 3, 4, 6, 8, 16)
 class Survey:
     #: The median size of the mean over short windows; NaN if there is nothing but zeros and empty rows.
     gravity: float
+    #: In the calmer windows, the mean size of the samples over the size of their mean: 1 when still.
+    unrest: float
     #: Distinct magnitudes of single values, from all over the file.
     values: Floats
     #: The largest magnitudes in ascending order, and how often each occurs.
@@ -50,7 +52,9 @@ class Survey:
 
 
 def survey(samples: Spill, rate: float) -> Survey:
-    means, zero_runs, held_runs = [], [], []
+    means = []
+    zero_runs: list[NDArray[np.int64]] = []
+    held_runs: list[NDArray[np.int64]] = []
     values, peaks, peak_counts = np.empty((3, 0))
     run_start = 0
     for first in range(0, len(samples), BLOCK_SAMPLES):
@@ -75,18 +79,21 @@ def survey(samples: Spill, rate: float) -> Survey:
             peaks, peak_counts = _merge_peaks(peaks, peak_counts, sizes)
             if len(values) < _ENOUGH_VALUES:
                 values = np.union1d(values, sizes)
-    gravity = float(np.median(np.concatenate(means))) if means else np.nan
-    return Survey(gravity, values, peaks, peak_counts, np.concatenate(zero_runs), np.concatenate(held_runs))
+    windows = np.concatenate(means) if means else np.full((1, 2), np.nan)
+    gravity, unrest = float(np.median(windows[:, 0])), float(np.quantile(windows[:, 1], 0.25, method="lower"))
+    return Survey(
+        gravity, unrest, values, peaks, peak_counts, np.concatenate(zero_runs), np.concatenate(held_runs)
+    )
 
 
 def _window_means(xyz: Floats, rate: float) -> Floats:
-    """Movement averages out over a window, and gravity does not."""
+    """Movement averages out over a window, and gravity does not. A row of gravity and unrest for each."""
     width = min(max(round(_GRAVITY_WINDOW_SECONDS * rate), 4), len(xyz))
     windows = xyz[: len(xyz) // width * width].reshape(-1, width, 3)
+    windows = windows[:: 1 + len(windows) // _WINDOWS_A_BLOCK]
     with np.errstate(over="ignore", invalid="ignore"):
-        means = windows[:: 1 + len(windows) // _WINDOWS_A_BLOCK].mean(axis=1)
-        sizes: Floats = np.linalg.norm(means, axis=1)
-    return sizes
+        gravity = np.linalg.norm(windows.mean(axis=1), axis=1)
+        return np.column_stack([gravity, np.linalg.norm(windows, axis=2).mean(axis=1) / (gravity + 1e-12)])
 
 
 def _merge_peaks(peaks: Floats, counts: Floats, sizes: Floats) -> tuple[Floats, Floats]:

@@ -48,8 +48,7 @@ def fit_timeline(marks: Spill, rows: int, cadence: Cadence, nominal: float | Non
     low, high, _ = stretches.residuals(period)
     band = float((high - low).max())
     steady = band <= max(_STEADY_BAND, 2 * period + 3 * cadence.jitter)
-    slack = (band if steady else 0.0) + min(0.001, period / 2)
-    rate = check_rate(_roundest_rate(period, longest, slack, nominal))
+    rate = check_rate(_roundest_rate(period, longest, band if steady else 0.0, nominal))
 
     first_rows = firsts[:, 0].astype(np.int64)
     first_rows[0] = 0
@@ -131,9 +130,13 @@ class _Stretches:
         return low, high, total / np.maximum(count, 1)
 
 
-def _roundest_rate(period: float, rows: float, slack: float, nominal: float | None) -> float:
-    """The first round rate that drifts from the measured one by no more than `slack` over `rows` rows."""
-    for rate in (nominal, *(round(1 / period, digits) for digits in range(10))):
-        if rate and abs(1 / rate - period) * rows <= slack:
+def _roundest_rate(period: float, rows: float, band: float, nominal: float | None) -> float:
+    """A nominal rate if it drifts by no more than the timestamps scatter; else the measured one, tidied."""
+    resolution = min(0.001, period / 2)
+    for rate in (nominal, round(1 / period), round(2 / period) / 2):
+        if rate and abs(1 / rate - period) * rows <= band + resolution:
+            return rate
+    for digits in range(1, 10):
+        if (rate := round(1 / period, digits)) and abs(1 / rate - period) * rows <= resolution / 10:
             return rate
     return 1 / period

@@ -18,18 +18,15 @@ _SPELLINGS = {
 }
 #: The size of the mean acceleration, in g, that passes for gravity.
 _LEAST_GRAVITY, _MOST_GRAVITY = 0.5, 2.0
-_WITHOUT_GRAVITY = (
-    "gravity seems to have been removed: the mean acceleration is only {size}. The metrics need it, so export "
-    'the total acceleration ("TotalAcceleration" or "AccelerometerUncalibrated" in Sensor Logger, '
-    '"Acceleration with g" in phyphox)'
-)
+#: A mean that is this much smaller than the samples is what is left of movement, whatever its size.
+_MOST_UNREST = 2.5
 
 
 def unit_named(text: str) -> str | None:
     return _SPELLINGS.get(re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKC", text).lower()))
 
 
-def decide_unit(given: str | None, stated: str | None, gravity: float) -> tuple[str, str]:
+def decide_unit(given: str | None, stated: str | None, gravity: float, unrest: float) -> tuple[str, str]:
     """Return the unit and a note on where it came from. `gravity` is in the file's own numbers."""
     fitting = [unit for unit, one in ONE_G.items() if _LEAST_GRAVITY <= gravity / one <= _MOST_GRAVITY]
     if given:
@@ -41,16 +38,21 @@ def decide_unit(given: str | None, stated: str | None, gravity: float) -> tuple[
                 stacklevel=2,
             )
         return given, f"Values are in {given}, as --unit says."
-    if stated in fitting:
+    if stated and stated in fitting:
         return stated, f"Values are in {stated}, as the header says."
-    if fitting and not stated:
+    restless = unrest > _MOST_UNREST
+    if fitting and not stated and not restless:
         return fitting[0], f"Values are in {fitting[0]}, judged by the size of gravity ({gravity:.4g})."
     size = f"{gravity:.3g} {stated or ''}".strip()
-    if not fitting and gravity < _LEAST_GRAVITY * ONE_G[stated or "g"]:
-        raise InputError(_WITHOUT_GRAVITY.format(size=size) + ". To read the file as it is, give --unit")
+    if restless or (not fitting and gravity < _LEAST_GRAVITY * ONE_G[stated or "g"]):
+        raise InputError(
+            f"gravity seems to have been removed: the samples average out to {size}. The metrics need "
+            "gravity, so export the total acceleration (TotalAcceleration or AccelerometerUncalibrated in "
+            'Sensor Logger, "Acceleration with g" in phyphox). To read the file as it is, give --unit'
+        )
     if stated:
         raise InputError(
-            f"the header says {stated}, but the mean acceleration is {size}, which is not the size of gravity; "
+            f"the header says {stated}, but the mean acceleration is {size}, which is not gravity's size; "
             "either gravity was removed, or the unit is wrong and --unit settles it"
         )
     raise InputError(
