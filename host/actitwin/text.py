@@ -95,11 +95,9 @@ def detect_encoding(head: bytes, encoding: str | None = None) -> str:
     for low, high, codec in ((even, odd, "utf-16-le"), (odd, even, "utf-16-be")):
         if high.count(0) > len(high) / 2 and low.count(0) < len(low) / 10:
             return codec
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head, final=head[-1:].isascii() or len(head) < 4096)
-    except UnicodeDecodeError:
-        return _LEGACY_ENCODING
-    return "utf-8"
+    # Legacy text hardly ever forms valid UTF-8 by chance, so a few stray bytes do not outvote it.
+    accented = re.sub(r"[\x00-\x7f]+", "", head.decode("utf-8", "replace"))
+    return _LEGACY_ENCODING if accented.count("\ufffd") > len(accented) / 2 else "utf-8"
 
 
 def decode(chunks: Iterable[bytes], codec: str) -> Iterator[str]:

@@ -10,8 +10,11 @@ from ..errors import InputError
 from .rows import Rows
 
 
-def add_pages(rows: Rows, content: bytes, counts: Sequence[int]) -> None:
-    """`content` is a file's header and some of its pages, which hold `counts` samples each."""
+def add_pages(rows: Rows, content: bytes, counts: Sequence[int], page_slots: int = 0) -> None:
+    """`content` is a file's header and some of its pages, which hold `counts` samples each.
+
+    A page with fewer samples than `page_slots` ends in missing ones.
+    """
     import actfast
 
     with tempfile.TemporaryDirectory() as folder:
@@ -28,4 +31,6 @@ def add_pages(rows: Rows, content: bytes, counts: Sequence[int]) -> None:
     firsts = np.cumsum(counts) - counts
     seconds = np.full(sum(counts), np.nan)
     seconds[firsts] = decoded["datetime"][firsts] / 1e9
-    rows.add(decoded["acceleration"].astype(np.float64), seconds)
+    lost = np.repeat(firsts + counts, np.maximum(page_slots - np.array(counts), 0))
+    xyz = decoded["acceleration"].astype(np.float64)
+    rows.add(np.insert(xyz, lost, np.nan, axis=0), np.insert(seconds, lost, np.nan))

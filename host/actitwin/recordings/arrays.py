@@ -14,7 +14,9 @@ from .model import Block, Recording
 def from_array(xyz: ArrayLike, rate: float, start: datetime | None = None) -> Recording:
     """Wrap an (n, 3) array in g, without copying it. A row with a NaN or an infinity is missing."""
     try:
-        samples = np.asarray(xyz.astype(float).filled(np.nan) if isinstance(xyz, np.ma.MaskedArray) else xyz)
+        samples = np.asarray(xyz)
+        if isinstance(xyz, np.ma.MaskedArray):
+            samples = np.where(xyz.mask, np.nan, samples)
         if samples.dtype.kind == "O":
             samples = samples.astype(np.float64)
     except (TypeError, ValueError) as error:

@@ -29,7 +29,7 @@ def assemble(rows: Rows, name: str) -> Recording:
     check_span(timeline.length / timeline.rate)
     found = survey(rows.samples, timeline.rate)
     if np.isnan(found.gravity):
-        raise InputError("it holds no measured samples: every row is zeros or has an empty cell")
+        raise InputError("it holds no measured samples: every row is zeros, or lacks a number for an axis")
     one_g = ONE_G[_unit(rows, found)]
     if found.peaks[-1] > MAX_G * one_g:
         rows.damage.append(f"Values beyond {MAX_G:g} g cannot be measurements, and count as missing.")

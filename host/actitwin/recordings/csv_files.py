@@ -15,7 +15,7 @@ from .csv_headers import (
     is_actilife,
     is_geneactiv,
 )
-from .csv_layout import BLANKS, SPACES, Layout, find_layout
+from .csv_layout import BLANKS, COMMENT, SPACES, Layout, find_layout
 from .options import Options
 from .rows import Rows
 from .streams import CHUNK_BYTES, Source
@@ -106,6 +106,8 @@ def _time(layout: Layout) -> pl.Expr:
 
 def _parse_clean(lines: str, layout: Layout) -> pl.DataFrame | None:
     """The quick way, for a chunk with nothing but numbers and empty cells where numbers belong."""
+    if layout.points_group_digits and "." in lines:
+        return None
     try:
         cells = _split(lines, layout, layout.axes + (layout.time if layout.time_is_number else ()))
     except pl.exceptions.PolarsError:
@@ -119,13 +121,17 @@ def _parse_clean(lines: str, layout: Layout) -> pl.DataFrame | None:
 
 def _parse_untidy(lines: str, layout: Layout, blank_rows_count: bool) -> pl.DataFrame:
     """`blank_rows_count`: without times, only a row of empty cells can stand for a missing sample."""
-    lines = re.sub(r"(?m)^[ \x00]*(#(?!N/A)[^\n]*)?(\n|\Z)", "", lines)
+    lines = re.sub(rf"(?m)^[ \x00]*({COMMENT}[^\n]*)?(\n|\Z)", "", lines)
     lines = re.sub(f'(?<={re.escape(layout.delimiter)}) +"', '"', lines) if '"' in lines else lines
     try:
         cells = _split(lines, layout, ())
     except pl.exceptions.PolarsError:  # A stray quotation mark.
         cells = _split(lines, layout, (), quote=None)
-    cells = cells.select(pl.all().str.strip_chars(" \t\x00\xa0\u202f\u200b\"'="))
+    cells = cells.select(pl.all().str.strip_chars(" \t\x00\xa0\u202f\u200b'"))
+    if '"' in lines:
+        cells = cells.select(pl.all().str.replace(r'^=?"(.*)"$', "$1"))
+    if not lines.isascii():
+        cells = cells.select(pl.all().str.normalize("NFKC"))
     if layout.names:
         cells = cells.filter(pl.col(str(layout.axes[0])).ne_missing(layout.names[layout.axes[0]]))
     cells = cells.select(pl.when(~pl.all().str.to_lowercase().is_in(BLANKS)).then(pl.all()))
@@ -136,14 +142,17 @@ def _parse_untidy(lines: str, layout: Layout, blank_rows_count: bool) -> pl.Data
     if layout.time:
         wanted["time"] = _number(_time(layout), layout) if layout.time_is_number else _time(layout)
     garbled = [cell.is_not_null() & pl.col(axis).is_null() for axis, cell in zip(_AXES, written, strict=True)]
-    return cells.with_columns(**wanted).select(*wanted, garbled=pl.any_horizontal(garbled))
+    remark = pl.any_horizontal(garbled) & (pl.sum_horizontal(pl.col(cells.columns).is_not_null()) == 1)
+    return cells.with_columns(**wanted).filter(~remark).select(*wanted, garbled=pl.any_horizontal(garbled))
 
 
 def _number(cell: pl.Expr, layout: Layout) -> pl.Expr:
     cell = cell.str.replace_many({"\u2212": "-", "\xa0": "", "\u202f": "", "\u2019": "", "'": "", " ": ""})
+    cell = cell.str.replace(r"^\((.+)\)$|^(.+)-$", "-$1$2")  # The minus signs of accountants.
     if layout.decimal_comma:
         ungrouped = cell.str.replace_all(".", "", literal=True).str.replace(",", ".", literal=True)
-        cell = pl.when(cell.str.contains(",", literal=True)).then(ungrouped).otherwise(cell)
+        grouped = cell.str.contains(",", literal=True) | layout.points_group_digits
+        cell = pl.when(grouped).then(ungrouped).otherwise(cell)
     else:
         cell = cell.str.replace_all(r",(\d{3})", "$1")
     return cell.cast(pl.Float64, strict=False)

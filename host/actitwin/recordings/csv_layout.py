@@ -16,6 +16,9 @@ _NUMBER = re.compile(r"[-+\u2212]? ?(\d[\d.,'\u2019 \u00a0\u202f]*|[.,]\d+)([eE]
 _CLOCK_TIME = re.compile(r"\d:\d\d")
 _DATE = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}\.?")
 _GROUPED_BY_COMMAS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
+_GROUPED_BY_POINTS = re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d+)?")
+#: Not a spreadsheet's error, such as #N/A or #DIV/0!.
+COMMENT = r"#(?!N/A|[A-Z/0]+[!?])"
 _SEARCHED_LINES = 1000
 
 
@@ -35,6 +38,8 @@ class Layout:
     time_is_number: bool
     time_is_utc: bool
     decimal_comma: bool
+    #: 1.003 is a thousand and three.
+    points_group_digits: bool
 
 
 def find_layout(head: str) -> Layout:
@@ -77,7 +82,7 @@ def _is_data(cells: list[str]) -> bool:
 
 def _begins_data(cells: list[str]) -> bool:
     """Also true of a row whose axes are empty."""
-    if not cells or cells[0].startswith("#") or len(cells) < 3:
+    if not cells or re.match(COMMENT, cells[0]) or len(cells) < 3:
         return False
     stamped = any(_is_number(cell) or _CLOCK_TIME.search(cell) for cell in cells)
     return stamped or all(cell and cell.lower() in BLANKS for cell in cells)
@@ -112,7 +117,9 @@ def _layout(
     numbers = [cell for index in (*columns.axes, *time[:time_is_number]) for cell in table[index]]
     with_commas = [cell for cell in numbers if "," in cell and _is_number(cell)]
     grouped = all(map(_GROUPED_BY_COMMAS.fullmatch, with_commas))
-    points = any("." in cell for cell in numbers)
+    decimal_points = any("." in cell and not _GROUPED_BY_POINTS.fullmatch(cell) for cell in numbers)
+    hundreds = any(re.match(r"-?\d{3}", cell) for index in columns.axes for cell in table[index])
+    decimal_comma = not grouped or (delimiter == ";" and not decimal_points)
     return Layout(
         delimiter=delimiter,
         preamble=tuple(preamble),
@@ -124,7 +131,8 @@ def _layout(
         time_unit=time_unit,
         time_is_number=time_is_number,
         time_is_utc=columns.utc,
-        decimal_comma=not grouped or (delimiter == ";" and not points),
+        decimal_comma=decimal_comma,
+        points_group_digits=decimal_comma and hundreds and not decimal_points,
     )
 
 
@@ -166,7 +174,7 @@ def _layout_without_names(lines: list[str], delimiters: tuple[str, ...]) -> Layo
         above = next((cells for cells in reversed(rows[:first]) if any(cells)), [])
         if _filled_width(above) >= _filled_width(data[0]) and not any(map(_is_number, above)):
             raise InputError(
-                f"none of its columns ({', '.join(above[:12])}) are named as x, y and z; rename them"
+                f"its columns ({', '.join(above[:12])}) do not include x, y and z; name the axes so"
             )
         return _layout(delimiter, lines[:first], [], _columns_by_position(data), body)
     raise InputError("it has no columns x, y and z, and no rows of three numbers; it is not raw acceleration")

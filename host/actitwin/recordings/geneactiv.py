@@ -30,7 +30,7 @@ def read_geneactiv(source: Source, options: Options) -> Rows:
     header = header.decode("ascii", "ignore").encode().replace(b",", b".")
     announced = re.search(rb"Number of Pages:(\d{1,9})", header)
     whole = short = seen = 0
-    for pages in _pages(source):
+    for pages, last in _pages(source):
         sound, counts = [], []
         for match in filter(None, map(_PAGE.match, pages)):
             count = len(match["digits"]) // _SAMPLE_DIGITS
@@ -42,7 +42,7 @@ def read_geneactiv(source: Source, options: Options) -> Rows:
         short += len(counts) - counts.count(_PAGE_SAMPLES)
         if sound:
             own_header = re.sub(rb"(Number of Pages:)\d+", rb"\g<1>%d" % len(sound), header)
-            add_pages(rows, own_header + b"".join(sound), counts)
+            add_pages(rows, own_header + b"".join(sound), counts, 0 if last else _PAGE_SAMPLES)
     if short:
         rows.damage.append(f"Pages that are cut short were read up to the cut: {short:,}.")
     if seen > whole + short:
@@ -52,11 +52,12 @@ def read_geneactiv(source: Source, options: Options) -> Rows:
     return rows
 
 
-def _pages(source: Source) -> Iterator[list[bytes]]:
+def _pages(source: Source) -> Iterator[tuple[list[bytes], bool]]:
+    """Yield some pages at a time, and whether they are the last."""
     rest = b""
     in_header = True
     for chunk in source.chunks():
         *pages, rest = (rest[:CHUNK_BYTES] + chunk).split(_PAGE_START)
-        yield pages[in_header:]
+        yield pages[in_header:], False
         in_header = False
-    yield [rest]
+    yield [rest], True

@@ -29,9 +29,7 @@ def read_parquet(path: Path, options: Options) -> Rows:
     names = schema.names()
     columns = find_columns(names)
     if columns is None:
-        raise InputError(
-            f"none of its columns ({', '.join(names[:12])}) are named as x, y and z; rename them"
-        )
+        raise InputError(f"its columns ({', '.join(names[:12])}) do not include x, y and z; name the axes so")
     wanted = {}
     for axis, index in zip("xyz", columns.axes, strict=True):
         if not (schema[names[index]].is_numeric() or schema[names[index]] == pl.String):

@@ -138,7 +138,7 @@ class Rows:
                 if steps[row] >= shift - self._summer_shift:
                     shifts[row:] = self._summer_shift = shift
                     break
-        return np.subtract(times, shifts, dtype=np.float64)
+        return np.asarray(times - shifts)
 
 
 def _utc_offset(wall: float, zone: tzinfo, fold: int) -> float:

@@ -19,29 +19,37 @@ from .text_times import AmbiguousDateError, TextTimes
 #: `garbled` marks the rows in which an axis held something other than a number or a blank.
 Frames = Callable[[], Iterator[pl.DataFrame]]
 ToSeconds = Callable[[pl.Series], NDArray[np.float64]]
+_FOOTER_ROWS = 10
 
 
 def collect_table(frames: Frames, rows: Rows, time_unit: str | None = None) -> None:
     to_seconds: ToSeconds | None = None
     decided = False
-    garbled = undated = 0
+    garbled = undated = footers = 0
+    blank_times = all_times = 0
     for frame in frames():
-        xyz = frame.select("x", "y", "z").to_numpy(order="c")
-        if "garbled" in frame:
-            garbled += int(frame["garbled"].sum())
         if not decided and "time" in frame and frame["time"].count():
             to_seconds, decided = _choose_clock(frame["time"], frames, rows, time_unit), True
-        if to_seconds is None:
-            rows.add(xyz)
-            continue
-        seconds = to_seconds(frame["time"])
-        if (untimed := np.isnan(seconds)).any():
+        xyz = frame.select("x", "y", "z").to_numpy(order="c")
+        seconds = to_seconds(frame["time"]) if to_seconds else None
+        if seconds is not None:
+            blank_times, all_times = blank_times + frame["time"].null_count(), all_times + len(frame)
+        if seconds is not None and (untimed := np.isnan(seconds)).any():
             # A sample with a blank time follows the one before. Anything else without a time is no sample.
             complete = on_all_axes(np.isfinite(xyz))
             kept = ~untimed | (complete & frame["time"].is_null().to_numpy())
+            footer = np.logical_and.accumulate(untimed[::-1])[::-1]
+            if footer.sum() <= _FOOTER_ROWS and blank_times < all_times / 2:
+                kept &= ~footer
+                footers += int((complete & footer).sum())
+                complete &= ~footer
             undated += int((complete & ~kept).sum())
-            xyz, seconds = xyz[kept], seconds[kept]
+            frame, xyz, seconds = frame.filter(kept), xyz[kept], seconds[kept]
+        if "garbled" in frame:
+            garbled += int(frame["garbled"].sum())
         rows.add(xyz, seconds)
+    if footers:
+        rows.notes.append(f"Rows at the end without a time, such as totals, were left out: {footers}.")
     if garbled:
         rows.damage.append(
             f"Rows with something other than a number for an axis count as missing: {garbled:,}."

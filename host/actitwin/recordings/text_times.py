@@ -101,7 +101,7 @@ class TextTimes:
 
 def _by_format(texts: pl.Series, spelling: str) -> NDArray[np.float64]:
     moments = texts.str.to_datetime(spelling, time_unit="us", strict=False, cache=False)
-    return np.divide(moments.dt.epoch("us").to_numpy(), 1e6, dtype=np.float64)
+    return np.asarray(moments.dt.epoch("us").to_numpy() / 1e6)
 
 
 def _number(part: str) -> pl.Expr:
