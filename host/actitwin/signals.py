@@ -3,7 +3,7 @@
 import difflib
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from .errors import InputError
@@ -28,7 +28,14 @@ FILTERS = {
     "mai": Filter("bandpass", 4, (0.25, 11.0)),
     "bfen": Filter("bandpass", 4, (0.2, 15.0)),
     "narrow": Filter("bandpass", 4, (2.0, 3.0)),
+    # From here on, for the ideal reference alone.
+    "ggir_low": Filter("lowpass", 4, (15.0,)),
+    "ggir_zc": Filter("bandpass", 2, (0.25, 3.0)),
+    "actiwatch_high": Filter("highpass", 1, (3.0,)),
+    "actiwatch_low": Filter("lowpass", 2, (11.0,)),
 }
+# The top of the band that ActiGraph's own filter is meant to pass.
+_COUNTS_CUTOFF = 2.5
 
 
 @dataclass(frozen=True)
@@ -42,10 +49,15 @@ class Dataset:
 
 AXES = ("ufx", "ufy", "ufz")
 BAND_AXES = ("fx", "fy", "fz")
+_SIGNED = (*BAND_AXES, "fmpost")
+
+
+def _axes(prefix: str, operation: str, filter: str | None = None) -> dict[str, Dataset]:
+    return {prefix + axis[-1]: Dataset(operation, (axis,), filter) for axis in AXES}
 
 
 def _axes_and_norm(prefix: str, norm: str, operation: str, filter: str | None = None) -> dict[str, Dataset]:
-    axes = {prefix + axis[-1]: Dataset(operation, (axis,), filter) for axis in AXES}
+    axes = _axes(prefix, operation, filter)
     return {**axes, norm: Dataset("norm", tuple(axes))}
 
 
@@ -65,7 +77,22 @@ DATASETS = {
     "narrow": Dataset("filter", ("chosen_axis",), "narrow"),
     **_axes_and_norm("step_", "step_norm", "difference"),
     "step_median": Dataset("median", ("step_norm",)),
+    # From here on, for the ideal reference alone.
+    **{f"{name}_rectified": Dataset("absolute", (name,)) for name in _SIGNED},
+    **{f"{name}2": Dataset("square", (name,)) for name in BAND_AXES},
+    "low_excess": Dataset("excess", ("low_norm",)),
+    "high_plus_low_excess": Dataset("sum", ("high_norm", "low_excess")),
+    **_axes_and_norm("ggir_low_", "ggir_low_norm", "filter", "ggir_low"),
+    "high_plus_ggir_low": Dataset("sum", ("high_norm", "ggir_low_norm")),
+    **_axes("ggir_zc_", "filter", "ggir_zc"),
+    "actiwatch_input": Dataset("limit", ("chosen_axis",)),
+    "actiwatch_high": Dataset("filter", ("actiwatch_input",), "actiwatch_high"),
+    "actiwatch_band": Dataset("filter", ("actiwatch_high",), "actiwatch_low"),
+    **_axes("counts_", "counts"),
 }
+
+
+Combination = Literal["sum", "sum_root", "sum_squares", "norm"]
 
 
 @dataclass(frozen=True)
@@ -74,7 +101,10 @@ class Signal:
     unit: str
     accumulator: str
     datasets: tuple[str, ...]
+    description: str = ""
     on_device: bool = True
+    #: If set, the accumulator takes each dataset on its own, and this makes one value of the results.
+    combination: Combination | None = None
 
     @property
     def filters(self) -> tuple[str, ...]:
@@ -82,68 +112,191 @@ class Signal:
         return tuple(dict.fromkeys(name for name in used if name))
 
     @property
+    def is_actigraph_counts(self) -> bool:
+        return DATASETS[self.datasets[0]].operation == "counts"
+
+    @property
     def rate_must_exceed(self) -> float:
-        return 2 * max((max(FILTERS[name].cutoffs) for name in self.filters), default=0.0)
-
-
-_CENTRED = (*BAND_AXES, "ufnm", "fmpre", "fmpost")
-_ROWS = [
-    *(Signal(f"pim_{name}", "g·s", "integral", (name,)) for name in _CENTRED),
-    Signal("pim_ufm", "g·s", "net_integral", ("ufm",)),
-    *(Signal(f"zcm_{name}", "crossings", "crossings", (name,)) for name in (*_CENTRED, "ufm")),
-    *(Signal(f"tat_{name}", "s", "time_above", (name,)) for name in (*_CENTRED, "ufm")),
-    *(Signal(f"mad_{name}", "g", "mad", (name,)) for name in (*AXES, *_CENTRED, "ufm")),
-    Signal("enmo", "g", "excess", ("ufm",)),
-    Signal("hfen", "g", "mean", ("high_norm",)),
-    Signal("ai_ufxyz", "g", "ai", AXES),
-    Signal("ai_fxyz", "g", "ai", BAND_AXES),
-    Signal("en", "g", "mean", ("ufm",)),
-    Signal("mai", "g", "mean", ("mai_norm",)),
-    Signal("bfen", "g", "mean", ("bfen_norm",)),
-    Signal("hfen_plus", "g", "excess", ("high_plus_low",)),
-    Signal("eeac", "g", "eeac", AXES),
-    Signal("zc_movisens", "crossings", "crossings", ("narrow",)),
-    Signal("pim_movisens", "g·s", "capped_integral", ("narrow",)),
-    Signal("rocam", "g", "mean", ("step_median",)),
-    Signal("ai_1s", "g", "ai_seconds", AXES),
-]
-SIGNALS = {signal.name: signal for signal in _ROWS}
-DEFAULT_SIGNALS = ("pim_ufnm", "zcm_fmpost", "tat_fmpost", "mad_ufm", "enmo", "hfen", "ai_ufxyz")
-_ALIASES = {"enmonz": "enmo", "mad": "mad_ufm", "ai": "ai_ufxyz"}
+        return rate_must_exceed(self.datasets)
 
 
 def datasets_for(signals: Iterable[Signal]) -> list[str]:
     """Every dataset that these signals need, each after its inputs."""
-    needed = {name for signal in signals for name in signal.datasets}
+    return with_inputs(name for signal in signals for name in signal.datasets)
+
+
+def with_inputs(datasets: Iterable[str]) -> list[str]:
+    """These datasets and all that they are made from, each after its inputs."""
+    needed = set(datasets)
     for name in reversed(DATASETS):
         if name in needed:
             needed.update(DATASETS[name].inputs)
     return [name for name in DATASETS if name in needed]
 
 
+def rate_must_exceed(datasets: Iterable[str]) -> float:
+    """Twice the highest cut-off on the way to these datasets."""
+    steps = [DATASETS[name] for name in with_inputs(datasets)]
+    cutoffs = [max(FILTERS[step.filter].cutoffs) for step in steps if step.filter]
+    cutoffs += [_COUNTS_CUTOFF for step in steps if step.operation == "counts"]
+    return 2 * max(cutoffs, default=0.0)
+
+
+_CENTRED = (*BAND_AXES, "ufnm", "fmpre", "fmpost")
+# The metrics that take any one dataset: unit, accumulator and description.
+_METRICS = {
+    "pim": ("g·s", "integral", "Integral of the absolute value of {}"),
+    "pims": ("g·s", "simpson_integral", "Integral of the absolute value of {}, by Simpson's 3/8 rule"),
+    "zcm": ("crossings", "crossings", "Threshold crossings of {}"),
+    "tat": ("s", "time_above", "Time that {} spends above the threshold"),
+    "mad": ("g", "mad", "Mean distance of {} from its mean over the epoch"),
+}
+
+
+def _pairings(metric: str, datasets: Iterable[str]) -> list[Signal]:
+    unit, accumulator, text = _METRICS[metric]
+    return [Signal(f"{metric}_{name}", unit, accumulator, (name,), text.format(name)) for name in datasets]
+
+
+def _to_the_power(unit: str, power: str) -> str:
+    return unit + power if unit.isalpha() else f"({unit}){power}"
+
+
+def _combinations(metric: str) -> list[Signal]:
+    """The twelve indicators that Fig 11 of Maczák et al. builds from one metric on the band-passed axes."""
+    plain = _pairings(metric, BAND_AXES)
+    of_squares = [
+        replace(signal, unit="g²" + signal.unit[1:]) if signal.unit.startswith("g") else signal
+        for signal in _pairings(metric, (f"{name}2" for name in BAND_AXES))
+    ]
+
+    def combined(name: str, parts: list[Signal], how: Combination) -> Signal:
+        unit, names = parts[0].unit, ", ".join(part.name for part in parts)
+        unit, text = {
+            "sum": (unit, "Sum"),
+            "sum_root": (_to_the_power(unit, "^½"), "Root of the sum"),
+            "sum_squares": (_to_the_power(unit, "²"), "Sum of the squares" if len(parts) > 1 else "Square"),
+            "norm": (unit, "Norm"),
+        }[how]
+        datasets = tuple(part.datasets[0] for part in parts)
+        name = "vm3_star" if name == "pim_fxyz_norm" else name
+        return Signal(name, unit, parts[0].accumulator, datasets, f"{text} of {names}", combination=how)
+
+    return [
+        combined(f"{metric}_fxyz_sum", plain, "sum"),
+        combined(f"{metric}_fxyz_sum_root", plain, "sum_root"),
+        *(combined(f"{signal.name}_squared", [signal], "sum_squares") for signal in plain),
+        combined(f"{metric}_fxyz_sum_squares", plain, "sum_squares"),
+        combined(f"{metric}_fxyz_norm", plain, "norm"),
+        *of_squares,
+        combined(f"{metric}_fxyz2_sum", of_squares, "sum"),
+        combined(f"{metric}_fxyz2_sum_root", of_squares, "sum_root"),
+    ]
+
+
+_MACZAK = [
+    *_pairings("pim", _CENTRED),
+    Signal("pim_ufm", "g·s", "net_integral", ("ufm",), "Absolute value of the integral of ufm − 1 g"),
+    *_pairings("zcm", (*_CENTRED, "ufm")),
+    *_pairings("tat", (*_CENTRED, "ufm")),
+    *_pairings("mad", (*AXES, *_CENTRED, "ufm")),
+    Signal("enmo", "g", "excess", ("ufm",), "Mean of max(ufm − 1 g, 0)"),
+    Signal("hfen", "g", "mean", ("high_norm",), "Mean norm of the axes above 0.2 Hz"),
+    Signal("ai_ufxyz", "g", "ai", AXES, "Root of the mean variance of the axes, less the noise"),
+    Signal("ai_fxyz", "g", "ai", BAND_AXES, "As ai_ufxyz, on the band-passed axes"),
+]
+_OTHERS_ON_DEVICE = [
+    Signal("en", "g", "mean", ("ufm",), "Mean of ufm"),
+    Signal("mai", "g", "mean", ("mai_norm",), "Mean norm of the axes at 0.25-11 Hz"),
+    Signal("bfen", "g", "mean", ("bfen_norm",), "Mean norm of the axes at 0.2-15 Hz"),
+    Signal("hfen_plus", "g", "excess", ("high_plus_low",), "Mean of max(high_norm + low_norm − 1 g, 0)"),
+    Signal("eeac", "g", "eeac", AXES, "Mean distance of a sample from the mean of its second"),
+    Signal("zc_movisens", "crossings", "crossings", ("narrow",), "Threshold crossings of one axis at 2-3 Hz"),
+    Signal("pim_movisens", "g·s", "capped_integral", ("narrow",), "PIM of one axis at 2-3 Hz, up to 0.384 g"),
+    Signal("rocam", "g", "mean", ("step_median",), "Mean running median of the change between samples"),
+    Signal("ai_1s", "g", "ai_seconds", AXES, "Sum over seconds of the root of the axes' mean variance"),
+]
+_COUNTS = ("counts_x", "counts_y", "counts_z")
+_REFERENCE_ONLY = [
+    *_pairings("pims", _CENTRED),
+    Signal("pims_ufm", "g·s", "simpson_net_integral", ("ufm",), "As pim_ufm, by Simpson's 3/8 rule"),
+    *_pairings("zcm", (f"{name}_rectified" for name in _SIGNED)),
+    *_pairings("tat", (f"{name}_rectified" for name in _SIGNED)),
+    *(signal for metric in _METRICS for signal in _combinations(metric)),
+    Signal("hfen_plus_movisens", "g", "mean", ("high_plus_low_excess",), "HFEN+ as movisens clips it"),
+    Signal("hfen_plus_ggir", "g", "excess", ("high_plus_ggir_low",), "HFEN+ with GGIR's 15 Hz low-pass"),
+    *(
+        Signal(f"zc_ggir_{a}", "crossings", "ggir_crossings", (f"ggir_zc_{a}",), f"GGIR's ZC of axis {a}")
+        for a in "xyz"
+    ),
+    Signal("actiwatch4", "counts", "actiwatch", ("actiwatch_band",), "Actiwatch 4 counts of one axis"),
+    Signal("ai_bai", "σ₀", "ai_bai", AXES, "Bai's activity index, relative to the sensor's noise"),
+    *(Signal(f"ac_{a}", "counts", "total", (f"counts_{a}",), f"ActiGraph counts of axis {a}") for a in "xyz"),
+    Signal("ac_vm", "counts", "total", _COUNTS, "Norm of ac_x, ac_y, ac_z", combination="norm"),
+]
+SIGNALS = {
+    **{signal.name: signal for signal in (*_MACZAK, *_OTHERS_ON_DEVICE)},
+    **{signal.name: replace(signal, on_device=False) for signal in _REFERENCE_ONLY},
+}
+DEFAULT_SIGNALS = ("pim_ufnm", "zcm_fmpost", "tat_fmpost", "mad_ufm", "enmo", "hfen", "ai_ufxyz")
+GROUPS = {
+    "default": DEFAULT_SIGNALS,
+    "all": tuple(SIGNALS),
+    "maczak": tuple(signal.name for signal in _MACZAK),
+    "hock": (*(signal.name for signal in _MACZAK), "ac_vm", "vm3_star"),
+}
+_ALIASES = {
+    "enmonz": "enmo",
+    "enmo_ufm": "enmo",
+    "hfen_hfmpre": "hfen",
+    "hfenplus": "hfen_plus",
+    "mad": "mad_ufm",
+    "ai": "ai_ufxyz",
+    "ac": "ac_vm",
+    "pim_fxyz_norm": "vm3_star",
+}
+
+
 def find(spelling: str) -> Signal:
-    """Look up a name, ours (`pim_ufnm`) or the literature's (`PIM(UFNM)`, `HFEN+`)."""
+    """Look up a name, ours (`pim_ufnm`) or the literature's (`PIM(UFNM)`, `HFEN+`, `PIMs(FX²)`)."""
     text = spelling.strip().lower().replace("+", "_plus").replace("*", "_star")
-    name = re.sub(r"[\s()_-]+", "_", text).strip("_")
+    text = re.sub(r"(²|\^2)(?=\))", "2", re.sub(r"\)(²|\^2)$", "_squared", text))
+    name = re.sub(r"^pimr_", "pim_", re.sub(r"[\s()_-]+", "_", text).strip("_"))
     name = _ALIASES.get(name, name)
     if name in SIGNALS:
         return SIGNALS[name]
     metric, _, dataset = name.partition("_")
-    if metric in ("pim", "zcm", "tat") and dataset in AXES:
-        raise InputError(
-            f"{spelling} is not applicable: on an unfiltered axis, {metric.upper()} depends on how the "
-            f"device is turned rather than on movement. Use {metric}_{dataset[1:]}, the band-passed axis"
-        )
+    if reason := _why_inapplicable(metric, dataset):
+        raise InputError(f"{spelling} is not applicable: {reason}")
     close = difflib.get_close_matches(name, SIGNALS, n=3)
     hint = f"did you mean {' or '.join(close)}? " if close else ""
     raise InputError(f"unknown signal {spelling!r}: {hint}`actitwin signals` lists them all")
 
 
+def _why_inapplicable(metric: str, dataset: str) -> str | None:
+    if dataset not in (*AXES, *_CENTRED, "ufm", "ufxyz", "fxyz"):
+        return None
+    if metric in _METRICS and metric != "mad" and dataset in (*AXES, "ufxyz"):
+        instead = dataset[1:] if dataset in AXES else "fx"
+        return (
+            f"on an unfiltered axis, {metric.upper()} depends on how the device is turned rather than on "
+            f"movement. Use {metric}_{instead}, the band-passed axis"
+        )
+    if metric in _METRICS:
+        axes = ", ".join(f"{metric}_{dataset[:-3]}{axis}" for axis in "xyz")
+        return f"{metric.upper()} takes one axis at a time. Use {axes}"
+    return {
+        "enmo": "ENMO subtracts 1 g, so it needs the norm with gravity in it. Use enmo, which takes ufm",
+        "hfen": "HFEN has a dataset of its own, the norm of the high-passed axes. Use hfen",
+        "ai": "AI takes the variances of all three axes. Use ai_ufxyz or ai_fxyz",
+    }.get(metric)
+
+
 def select(names: Iterable[str] | None, rate: float, *, device: bool) -> tuple[Signal, ...]:
-    """Resolve what the user asked for. The defaults and `all` hold only what the rate allows."""
+    """Resolve what the user asked for. A group holds only what the rate, and the device, allow."""
     chosen: list[Signal] = []
     for name in [names] if isinstance(names, str) else list(names or ["default"]):
-        group = {"default": DEFAULT_SIGNALS, "all": tuple(SIGNALS)}.get(name.strip().lower())
+        group = GROUPS.get(name.strip().lower())
         if group is None:
             chosen.append(_checked(find(name), rate, device))
         else:
@@ -154,7 +307,9 @@ def select(names: Iterable[str] | None, rate: float, *, device: bool) -> tuple[S
 
 def _checked(signal: Signal, rate: float, device: bool) -> Signal:
     if device and not signal.on_device:
-        raise InputError(f"{signal.name} is not computed on the device; use `actitwin metrics` on its samples")
+        raise InputError(
+            f"{signal.name} is not computed on the device; use `actitwin metrics` on its samples"
+        )
     limit = signal.rate_must_exceed
     if rate <= limit:
         enough = f"{min(r for r in DEVICE_RATES if r > limit)} Hz or more" if device else f"over {limit:g} Hz"

@@ -4,13 +4,14 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+_Number = TypeVar("_Number", bound=np.generic)
 
 # Small enough for a frame's datasets to stay in the processor's cache.
 FRAME_SAMPLES = 1 << 15
@@ -28,13 +29,19 @@ class Spans:
     def sizes(self) -> Integers:
         return np.diff(self.bounds)
 
-    def sum(self, values: NDArray[Any]) -> NDArray[Any]:
-        return np.add.reduceat(values, self.bounds[:-1], axis=-1)
+    def sum(self, values: NDArray[_Number]) -> NDArray[_Number]:
+        return np.add.reduceat(values, self.bounds[:-1])
 
-    def max(self, values: NDArray[Any]) -> NDArray[Any]:
-        return np.maximum.reduceat(values, self.bounds[:-1], axis=-1)
+    def count(self, holds: NDArray[np.bool_]) -> Integers:
+        return np.add.reduceat(holds, self.bounds[:-1], dtype=np.int64)
 
-    def repeat(self, per_span: NDArray[Any]) -> NDArray[Any]:
+    def max(self, values: NDArray[_Number]) -> NDArray[_Number]:
+        return np.maximum.reduceat(values, self.bounds[:-1])
+
+    def mean(self, values: Floats) -> Floats:
+        return self.sum(values) / self.sizes
+
+    def repeat(self, per_span: NDArray[_Number]) -> NDArray[_Number]:
         return np.repeat(per_span, self.sizes, axis=-1)
 
 
@@ -77,6 +84,10 @@ class Frame:
     @cached_property
     def restarts(self) -> Integers:
         return self.runs.bounds[int(self.continues) : -1]
+
+    @cached_property
+    def slots(self) -> Integers:
+        return np.arange(len(self.samples)) + self.runs.repeat(self.run_slots - self.runs.bounds[:-1])
 
     @cached_property
     def epochs(self) -> Spans:
@@ -130,6 +141,11 @@ class Framer:
             raise ValueError(f"slot {slot} has passed: the next one is {self._passed}")
         self._passed = slot
         if self._held and self._grid.epoch_of(self._held[0][0]) < self._grid.epoch_of(slot):
+            yield self._release()
+
+    def flush(self) -> Iterator[Frame]:
+        """Give up the open epoch as it stands."""
+        if self._held:
             yield self._release()
 
     def _release(self) -> Frame:

@@ -1,7 +1,6 @@
 """The Accumulators table of docs/numerics.md. Each function gives one stored integer for each epoch."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +14,7 @@ _CAP = 24_576
 _KEPT_FINELY_BELOW = 131_072
 
 
-def accumulate(signal: Signal, inputs: Sequence[Floats], frame: Frame, noise: int) -> NDArray[Any]:
+def accumulate(signal: Signal, inputs: Sequence[Floats], frame: Frame, noise: int) -> Floats:
     """Every accumulator that has no threshold."""
     epochs, v = frame.epochs, inputs[0]
     match signal.accumulator:
@@ -26,8 +25,7 @@ def accumulate(signal: Signal, inputs: Sequence[Floats], frame: Frame, noise: in
         case "integral":
             return epochs.sum(np.abs(v))
         case "net_integral":
-            net: Floats = np.abs(epochs.sum(v - UNITS_PER_G))
-            return net
+            return np.abs(epochs.sum(v - UNITS_PER_G))
         case "capped_integral":
             return epochs.sum(np.minimum(np.abs(v), _CAP))
         case "mad":

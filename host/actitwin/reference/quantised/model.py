@@ -78,10 +78,10 @@ class QuantisedModel:
             if signal.accumulator == "crossings":
                 states.append(counted[epochs.bounds[1:] - 1, None].astype(np.float64))
                 counted = self._changes(signal.name, counted)
-            values[:, column] = epochs.sum(counted)
+            values[:, column] = epochs.count(counted)
         self._has_previous = True
         words = np.hstack([np.empty((len(values), 0)), *states]).astype(np.int64)
-        clipped = epochs.sum(((counts == _LOWEST_COUNT) | (counts == _HIGHEST_COUNT)).any(axis=0))
+        clipped = epochs.count(((counts == _LOWEST_COUNT) | (counts == _HIGHEST_COUNT)).any(axis=0))
         return QuantisedEpochs(frame.index, epochs.sizes, clipped, _stuck(counts, epochs), values, words)
 
     def _changes(self, signal: str, is_above: NDArray[np.bool_]) -> NDArray[np.bool_]:

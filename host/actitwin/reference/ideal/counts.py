@@ -1,0 +1,121 @@
+"""ActiGraph counts, after Neishabouri et al., Scientific Reports 12:11958 (2022).
+
+The count of each tenth of a second is placed on the last sample that it depends on, and the other samples
+get 0. That makes a dataset like any other, to be summed over the epoch.
+"""
+
+import math
+
+import numpy as np
+from scipy import signal
+
+from ...errors import InputError
+from ...jit import jit
+from ..framing import Floats, Frame, Integers
+
+RATES = (30, 40, 50, 60, 70, 80, 90, 100)
+
+# Each row is a numerator and a denominator coefficient.
+_BAND_PASS = np.array(
+    [
+        (-0.009341062898525, 1.0),
+        (-0.025470289659360, -3.63367395910957),
+        (-0.004235264826105, 5.03689812757486),
+        (0.044152415456420, -3.09612247819666),
+        (0.036493718347760, 0.50620507633883),
+        (-0.011893961934740, 0.32421701566682),
+        (-0.022917390623150, -0.15685485875559),
+        (-0.006788163862310, 0.01949130205890),
+    ]
+)
+_ORDER = len(_BAND_PASS) - 1
+_STEADY_STATE = np.asarray(signal.lfilter_zi(_BAND_PASS[:, 0], _BAND_PASS[:, 1]), dtype=np.float64)
+_INTERPOLATOR_GAIN = 3 * math.pi / (math.pi + 6)
+_INTERPOLATOR_POLE = (6 - math.pi) / (math.pi + 6)
+_COUNTS_PER_G = (3 / 4096) / (2.6 / 256) * 237.5
+_DEAD_BAND, _CAP = 4, 128
+# Far too small to change a count, but it keeps the filter clear of slow subnormal numbers on a zero axis.
+_BIAS = 1e-60
+
+# Each axis's state is the band-pass filter's, followed by these.
+_INTERPOLATED, _TENTH_SUM = _ORDER, _ORDER + 1
+
+
+class Counts:
+    """After a gap it starts afresh, on the next whole tenth of a second."""
+
+    def __init__(self, rate: float) -> None:
+        if rate not in RATES:
+            raise InputError(
+                f"ActiGraph counts are defined at {', '.join(map(str, RATES))} Hz, not at {rate:g} Hz: "
+                "resample to 30 Hz first, as `metrics` does"
+            )
+        self._per_tenth = int(rate) // 10
+        self._state = np.zeros((3, _ORDER + 2))
+        self._first_slot = 0
+
+    def __call__(self, frame: Frame, x: Floats, y: Floats, z: Floats) -> Floats:
+        counts = np.zeros((3, len(x)))
+        first_slots = frame.run_slots + -frame.run_slots % self._per_tenth
+        if frame.continues:
+            first_slots[0] = self._first_slot
+        self._first_slot = first_slots[-1]
+        ages = frame.run_slots - first_slots
+        _count_runs(self._per_tenth, self._state, frame.runs.bounds, ages, x, y, z, counts)
+        return counts
+
+
+@jit
+def _count_runs(
+    per_tenth: int,
+    state: Floats,
+    runs: Integers,
+    ages: Integers,
+    x: Floats,
+    y: Floats,
+    z: Floats,
+    out: Floats,
+) -> None:
+    """Each sample is three ticks, and every `per_tenth` ticks give one value at 30 Hz.
+
+    `ages` says how many samples each run's first is past the start of counting; it can be negative.
+    """
+    interpolates = per_tenth % 3 != 0
+    for run in range(len(runs) - 1):
+        origin = runs[run] - ages[run]
+        start = max(runs[run], origin)
+        ticks = 3 * (start - origin)
+        wait, third = -ticks % per_tenth, (ticks + per_tenth - 1) // per_tenth % 3
+        u, v, w = state[0, _INTERPOLATED], state[1, _INTERPOLATED], state[2, _INTERPOLATED]
+        if start == origin:
+            u = v = w = 0.0
+        for i in range(start, runs[run + 1]):
+            for tick in range(3):
+                if not interpolates:
+                    u, v, w = x[i], y[i], z[i]
+                else:
+                    # Of a sample and the two zeros that follow it, x[n] + x[n−1] holds the sample twice.
+                    gain = _INTERPOLATOR_GAIN if tick < 2 else 0.0
+                    u = gain * x[i] + _INTERPOLATOR_POLE * u
+                    v = gain * y[i] + _INTERPOLATOR_POLE * v
+                    w = gain * z[i] + _INTERPOLATOR_POLE * w
+                if wait == 0:
+                    for axis, value in enumerate((u, v, w)):
+                        value = np.rint(value * 1000) / 1000 + _BIAS
+                        if i == origin and third == 0:
+                            for k in range(_ORDER):
+                                state[axis, k] = _STEADY_STATE[k] * value
+                        filtered = _BAND_PASS[0, 0] * value + state[axis, 0]
+                        for k in range(1, _ORDER + 1):
+                            later = state[axis, k] if k < _ORDER else 0.0
+                            state[axis, k - 1] = (
+                                later + _BAND_PASS[k, 0] * value - _BAND_PASS[k, 1] * filtered
+                            )
+                        level = min(abs(filtered * _COUNTS_PER_G), _CAP)
+                        total = np.floor(level) if level >= _DEAD_BAND else 0.0
+                        state[axis, _TENTH_SUM] = total + (state[axis, _TENTH_SUM] if third else 0.0)
+                        if third == 2:
+                            out[axis, i] = np.floor(state[axis, _TENTH_SUM] / 3)
+                    wait, third = per_tenth, (third + 1) % 3
+                wait -= 1
+        state[0, _INTERPOLATED], state[1, _INTERPOLATED], state[2, _INTERPOLATED] = u, v, w

@@ -1,0 +1,90 @@
+"""From a recording to a table of epochs."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...errors import DataWarning, InputError
+from ...recordings import Recording, from_array, resample
+from ...signals import Signal
+from ..framing import Floats, Frame, Grid
+from ..method import Method
+from . import counts
+from .model import Evaluator
+from .streams import epoch_frames
+from .survey import survey
+
+if TYPE_CHECKING:
+    import polars as pl
+
+# A sensor's rail lies a count short of its nominal range, and its factory calibration moves it further.
+_CLIPPED_FROM = 0.98
+
+
+def metrics(recording: Recording, method: Method | None = None) -> "pl.DataFrame":
+    """One row for each whole epoch: `time`, a column for each signal, `coverage` and `clipped`.
+
+    `coverage` is the share of the epoch's slots that hold a sample, and `clipped` the share of those samples
+    at the sensor's range. What is not known is null.
+    """
+    # Late, because validation needs the model but no table.
+    import polars as pl
+
+    from .times import epoch_starts
+
+    method = method or Method()
+    signals = method.resolve(recording.rate)
+    count = Grid(recording.rate, method.epoch).epoch_of(recording.length)
+    resampled = [s for s in signals if s.is_actigraph_counts and recording.rate not in counts.RATES]
+    columns = _columns(recording, method, [s for s in signals if s not in resampled], count)
+    if resampled:
+        warnings.warn(
+            f"ActiGraph defines no counts at {recording.rate:g} Hz, so the samples were resampled to 30 Hz "
+            "for them. They will differ from an ActiGraph's",
+            DataWarning,
+            stacklevel=2,
+        )
+        columns = _columns(resample(recording, 30), method, resampled, count) | columns
+    names = [*(signal.name for signal in signals), "coverage", "clipped"]
+    series = [pl.Series(name, columns[name], nan_to_null=True) for name in names]
+    return pl.DataFrame([epoch_starts(recording.start, method.epoch, count), *series])
+
+
+def compute(
+    xyz: ArrayLike, rate: float, epoch: float = 60, signals: Iterable[str] | None = None, **options: Any
+) -> "pl.DataFrame":
+    """`metrics` for an (n, 3) array in g. A row with a NaN is missing. `options` are those of `Method`."""
+    known = [field.name for field in fields(Method)]
+    if unknown := [name for name in options if name not in known]:
+        raise InputError(f"unknown option {unknown[0]!r}: choose from {', '.join(known)}")
+    names = (signals,) if isinstance(signals, str) else tuple(() if signals is None else signals)
+    method = Method(epoch=epoch, signals=names, **options)
+    method.resolve(rate)
+    return metrics(from_array(xyz, rate), method)
+
+
+def _columns(
+    recording: Recording, method: Method, signals: Sequence[Signal], count: int
+) -> dict[str, Floats]:
+    evaluate = Evaluator(signals, recording.rate, method, survey(recording, method, signals), margins={})
+    values = np.full((len(signals), count), np.nan)
+    samples, clipped = np.zeros(count), np.full(count, np.nan)
+    for frame in epoch_frames(recording, method.epoch, "Computing signals"):
+        # Resampling can round the length up, and so complete one epoch more.
+        wanted = frame.index < count
+        index, epochs = frame.index[wanted], evaluate(frame)
+        values[:, index], samples[index] = epochs.values[wanted].T, epochs.samples[wanted]
+        if recording.range_g is not None:
+            clipped[index] = _share_clipped(frame, recording.range_g)[wanted]
+    slots = np.diff(Grid(recording.rate, method.epoch).slots_at(np.arange(count + 1.0) * method.epoch))
+    columns = {signal.name: row for signal, row in zip(signals, values, strict=True)}
+    return columns | {"coverage": samples / np.maximum(slots, 1), "clipped": clipped}
+
+
+def _share_clipped(frame: Frame, range_g: float) -> Floats:
+    x, y, z = (np.abs(frame.samples) >= _CLIPPED_FROM * range_g).T
+    return frame.epochs.count(x | y | z) / frame.epochs.sizes
