@@ -1,0 +1,1 @@
+"""Real boards. Nothing else in the firmware imports `machine`."""

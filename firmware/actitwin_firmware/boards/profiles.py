@@ -1,0 +1,53 @@
+"""What each board offers, and where the chips are wired. Data only, so that the host can read it too."""
+
+#: Bytes of RAM for buffers and state; samples in a kernel call; bytes in a write to the link.
+#: MicroPython's own objects take the rest of the heap. The C8051F410 cannot run MicroPython: its row
+#: is the whole chip's RAM, for checking that a port to C would fit.
+PROFILES = {
+    "pico": (64_000, 10, 256),
+    "pico2": (256_000, 10, 256),
+    "esp32": (40_000, 10, 64),
+    "c8051f410": (2304, 1, 8),
+}
+
+#: GPIO numbers, and the numbers of the SPI and I2C controllers that own them. None means not connected.
+_PICO: "dict[str, int | None]" = {
+    "sensor_spi": 0,
+    "sensor_sck": 18,
+    "sensor_mosi": 19,
+    "sensor_miso": 16,
+    "sensor_cs": 17,
+    "flash_spi": 1,
+    "flash_sck": 10,
+    "flash_mosi": 11,
+    "flash_miso": 8,
+    "flash_cs": 9,
+    "rtc_i2c": 0,
+    "rtc_scl": 5,
+    "rtc_sda": 4,
+    "led": 25,
+    "usb_sense": 24,
+    "battery": 29,
+}
+_ESP32: "dict[str, int | None]" = {
+    "sensor_spi": 2,
+    "sensor_sck": 18,
+    "sensor_mosi": 23,
+    "sensor_miso": 19,
+    "sensor_cs": 5,
+    "flash_spi": 1,
+    "flash_sck": 14,
+    "flash_mosi": 13,
+    "flash_miso": 27,  # Not the usual 12, which sets the module's flash voltage at reset.
+    "flash_cs": 26,
+    "rtc_i2c": 0,
+    "rtc_scl": 22,
+    "rtc_sda": 21,
+    "led": 2,
+    "usb_sense": None,
+    "battery": None,
+}
+PINS = {"pico": _PICO, "pico2": _PICO, "esp32": _ESP32}
+
+#: A JSON object in the board's file system, whose entries replace those above.
+PINS_FILE = "actitwin_pins.json"

@@ -1,0 +1,131 @@
+"""ST LIS3DH accelerometer on SPI. Data sheet Rev 2, application note AN3308 Rev 3.
+
+The FIFO is never used: it keeps 10 of the 12 bits (data sheet §3.6).
+"""
+
+from ..memory import Memory
+from ..portable import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ..interfaces import Board
+    from ..portable import Words
+
+IDENTITY = const(0x33)
+
+_WHO_AM_I = const(0x0F)
+_CTRL_REG1 = const(0x20)
+_CTRL_REG4 = const(0x23)
+_REFERENCE = const(0x26)
+_STATUS = const(0x27)
+
+_READ = const(0x80)
+_INCREMENT = const(0x40)
+_ALL_AXES = const(0b0000_0_111)
+_BLOCK_UPDATE = const(0b1_0_00_0_00_0)
+_HIGH_RESOLUTION_8G = const(0b0_0_10_1_00_0)
+_SELF_TEST = const(0b0_0_00_0_01_0)
+_NEW_DATA = const(0x08)
+_ODR_50_HZ = const(4)
+
+# There is no software reset, so every control register is written.
+_RESET_VALUES = (
+    (0x1E, 0x10),  # CTRL_REG0, whose bit 4 must stay set
+    (0x1F, 0),  # TEMP_CFG
+    (_CTRL_REG1, _ALL_AXES),
+    (0x21, 0),  # CTRL_REG2: no high-pass
+    (0x22, 0),  # CTRL_REG3: no interrupts
+    (_CTRL_REG4, 0),
+    (0x24, 0),  # CTRL_REG5: no FIFO
+    (0x25, 0),  # CTRL_REG6
+    (0x2E, 0),  # FIFO_CTRL: bypass
+)
+
+#: For each sample rate, the data rate's code and its frequency. High resolution passes a ninth of the
+#: data rate, so at 10 Hz the sensor runs at 100 Hz and passes 11 Hz.
+DATA_RATES = {1: (3, 25), 10: (5, 100), 25: (6, 200), 50: (7, 400), 100: (7, 400)}
+
+
+class Lis3dh:
+    def __init__(self, board: "Board", memory: Memory) -> None:
+        self._board = board
+        self._spi, self._select = board.sensor_bus
+        self._one = memory.octets(1)
+        self._burst = memory.octets(7)
+        self._control = 0
+        self._hertz = 1
+        board.pause_us(5000)  # The chip's boot time.
+
+    def identity(self) -> int:
+        return self._get(_WHO_AM_I)
+
+    def start(self, rate: int) -> None:
+        code, self._hertz = DATA_RATES[rate]
+        self._set_up(code, _BLOCK_UPDATE | _HIGH_RESOLUTION_8G)
+
+    def stop(self) -> None:
+        self._put(_CTRL_REG1, _ALL_AXES)
+        self._get(_REFERENCE)  # Resets the filter on leaving high resolution.
+
+    def turn_on_ms(self) -> int:
+        return 7000 // self._hertz
+
+    def running(self) -> bool:
+        return self._get(_CTRL_REG1) == self._control
+
+    def read(self, samples: "Words", at: int) -> bool:
+        """Put a new conversion, as count + 2048, at samples[at : at + 3]. False if there is none."""
+        burst = self._burst
+        self._transfer(_STATUS | _READ | _INCREMENT, burst)
+        # With no chip on the bus, the line may idle high, which reads as a plausible sample.
+        if not burst[0] & _NEW_DATA or (min(burst) == 0xFF and self.identity() != IDENTITY):
+            return False
+        samples[at] = ((burst[2] << 4) | (burst[1] >> 4)) ^ 0x800
+        samples[at + 1] = ((burst[4] << 4) | (burst[3] >> 4)) ^ 0x800
+        samples[at + 2] = ((burst[6] << 4) | (burst[5] >> 4)) ^ 0x800
+        return True
+
+    def self_test(self) -> "list[int]":
+        """ST's procedure: x, y, z at rest and then under the test force, in 10-bit digits at ±2 g."""
+        means = []
+        sample = Memory().halves(3)
+        for force in (0, _SELF_TEST):
+            self._set_up(_ODR_50_HZ, _BLOCK_UPDATE | force)
+            self._board.pause_us(90_000)
+            self.read(sample, 0)
+            sums = [0, 0, 0]
+            for _ in range(5):
+                self._board.pause_us(25_000)
+                if self.read(sample, 0):
+                    sums = [total + ((value - 2048) >> 2) for total, value in zip(sums, sample)]
+            means += [total // 5 for total in sums]
+        self._set_up(0, 0)
+        return means
+
+    def _set_up(self, data_rate: int, mode: int) -> None:
+        for register, value in _RESET_VALUES:
+            self._put(register, value)
+        self._get(_REFERENCE)
+        self._control = (data_rate << 4) | _ALL_AXES
+        self._put(_CTRL_REG4, mode)
+        self._put(_CTRL_REG1, self._control)
+
+    def _get(self, register: int) -> int:
+        self._transfer(register | _READ, self._one)
+        return self._one[0]
+
+    def _put(self, register: int, value: int) -> None:
+        self._select(0)
+        self._send(register)
+        self._send(value)
+        self._select(1)
+
+    def _transfer(self, command: int, reply: bytearray) -> None:
+        self._select(0)
+        self._send(command)
+        self._spi.readinto(reply)
+        self._select(1)
+
+    def _send(self, byte: int) -> None:
+        self._one[0] = byte
+        self._spi.write(self._one)

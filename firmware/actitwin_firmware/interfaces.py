@@ -1,0 +1,81 @@
+"""What the firmware asks of the world around it. For the type checker only: never installed on a board."""
+
+from typing import Protocol
+
+from .recorder import Recorder
+
+Buffer = bytearray | memoryview
+
+
+class Spi(Protocol):
+    def write(self, data: bytes | Buffer, /) -> object: ...
+    def readinto(self, buffer: Buffer, /) -> object: ...
+
+
+class ChipSelect(Protocol):
+    def __call__(self, level: int, /) -> object: ...
+
+
+class I2c(Protocol):
+    def readfrom_mem(self, address: int, register: int, count: int, /) -> bytes: ...
+    def writeto_mem(self, address: int, register: int, data: bytes, /) -> object: ...
+
+
+class Flash(Protocol):
+    """Operations wait for the one before them, and return as soon as the chip has accepted them."""
+
+    identity: bytes
+    #: 0 if the chip is missing or unknown.
+    size: int
+
+    def busy(self) -> bool: ...
+    def wait(self) -> None: ...
+    def read(self, address: int, buffer: Buffer) -> None: ...
+    def program(self, address: int, page: bytearray) -> None: ...
+    def erase(self, address: int, size: int) -> None: ...
+
+
+class SampleSource(Protocol):
+    failing: bool
+
+    def start(self, rate: int, first_ms: int) -> None: ...
+    def stop(self) -> None: ...
+    def attend(self) -> None: ...
+    def deliver(self, recorder: Recorder, everything: bool) -> None: ...
+    def idle_ms(self) -> int: ...
+
+
+class Board(Protocol):
+    name: str
+    #: Bytes of RAM for buffers and state; 0 for no limit.
+    memory: int
+    #: Samples that a kernel handles in one call, and bytes that the link does.
+    block: int
+    chunk: int
+
+    @property
+    def sensor_bus(self) -> tuple[Spi, ChipSelect]: ...
+    @property
+    def flash_bus(self) -> tuple[Spi, ChipSelect]: ...
+    @property
+    def rtc_bus(self) -> I2c | None: ...
+
+    def unique_id(self) -> bytes: ...
+    def battery_mv(self) -> int: ...
+
+    def ticks_ms(self) -> int:
+        """Wraps at 2^30."""
+
+    def pause_us(self, duration: int, /) -> None: ...
+
+    def sleep_ms(self, duration: int, /) -> None:
+        """May end early, and does when a byte arrives."""
+
+    def receive(self) -> int:
+        """The next byte from the host, or −1."""
+
+    def send(self, data: bytearray, start: int, end: int, may_block: bool, /) -> int:
+        """Returns how many bytes were taken."""
+
+    def show(self, state: int, fault: bool, /) -> None:
+        """Called at least once a second: drives the LED and feeds the watchdog."""

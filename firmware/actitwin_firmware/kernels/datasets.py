@@ -1,0 +1,133 @@
+"""Kernels that make one lane of values from others. All values are in units, 256 to a count."""
+
+from ..portable import const, micropython, ptr16, ptr32
+
+_BIAS = const(1 << 29)
+_ONE_G = const(64000)
+
+
+@micropython.viper
+def load_axis(
+    samples: object, start: int, count: int, axis: int, ex: int, ey: int, ez: int, offset: int, lane: object
+) -> int:
+    """One calibrated axis. The products are Q15 counts, below 2^25 in all."""
+    source = ptr16(samples)
+    out = ptr32(lane)
+    for i in range(count):
+        at = 3 * (start + i)
+        error = ex * (source[at] - 2048) + ey * (source[at + 1] - 2048) + ez * (source[at + 2] - 2048)
+        out[i] = ((source[at + axis] - 2048) << 8) + ((error + 64) >> 7) + offset + _BIAS
+    return count
+
+
+@micropython.viper
+def add_lanes(first: object, second: object, lane: object, count: int) -> int:
+    a = ptr32(first)
+    b = ptr32(second)
+    out = ptr32(lane)
+    for i in range(count):
+        out[i] = a[i] - _BIAS + b[i]
+    return count
+
+
+@micropython.viper
+def distance(source: object, lane: object, count: int) -> int:
+    values = ptr32(source)
+    out = ptr32(lane)
+    for i in range(count):
+        value = values[i] - _BIAS - _ONE_G
+        if value < 0:
+            value = 0 - value
+        out[i] = value + _BIAS
+    return count
+
+
+@micropython.viper
+def difference(source: object, lane: object, count: int, state: object) -> int:
+    values = ptr32(source)
+    out = ptr32(lane)
+    last = ptr32(state)
+    for i in range(count):
+        out[i] = values[i] - last[0] + _BIAS
+        last[0] = values[i]
+    return count
+
+
+@micropython.viper
+def running_median(source: object, lane: object, count: int, state: object, ranks: object, size: int) -> int:
+    """`state` is the window, oldest first; `ranks` holds the same values in rising order."""
+    values = ptr32(source)
+    out = ptr32(lane)
+    window = ptr32(state)
+    ranked = ptr32(ranks)
+    for i in range(count):
+        value = values[i]
+        oldest = window[0]
+        at = 0
+        for j in range(size - 1):
+            window[j] = window[j + 1]
+        window[size - 1] = value
+        while ranked[at] != oldest:
+            at += 1
+        # Slide the hole that the oldest value leaves to where the new one belongs.
+        while at > 0 and ranked[at - 1] > value:
+            ranked[at] = ranked[at - 1]
+            at -= 1
+        while at < size - 1 and ranked[at + 1] < value:
+            ranked[at] = ranked[at + 1]
+            at += 1
+        ranked[at] = value
+        below = ranked[(size - 1) >> 1]
+        out[i] = below + ((ranked[size >> 1] - below + 1) >> 1)
+    return count
+
+
+@micropython.viper
+def square_norm(
+    xs: object, ys: object, zs: object, count: int, x0: int, y0: int, z0: int, highs: object, lows: object
+) -> int:
+    """Squared distance from (x0, y0, z0), below 2^44, as high × 2^28 + low. Neither has a bias."""
+    x_in = ptr32(xs)
+    y_in = ptr32(ys)
+    z_in = ptr32(zs)
+    high = ptr32(highs)
+    low = ptr32(lows)
+    for i in range(count):
+        x = x_in[i] - _BIAS - x0
+        y = y_in[i] - _BIAS - y0
+        z = z_in[i] - _BIAS - z0
+        xl = x & 0x3FFF
+        yl = y & 0x3FFF
+        zl = z & 0x3FFF
+        x >>= 14
+        y >>= 14
+        z >>= 14
+        bottom = xl * xl + yl * yl + zl * zl
+        middle = ((x * xl + y * yl + z * zl) << 1) + (bottom >> 14)
+        high[i] = x * x + y * y + z * z + (middle >> 14)
+        low[i] = ((middle & 0x3FFF) << 14) | (bottom & 0x3FFF)
+    return count
+
+
+@micropython.viper
+def square_root(highs: object, lows: object, count: int) -> int:
+    """Replace each high word with the integer nearest to the root of high × 2^28 + low.
+
+    One bit a step, as in long division. It has no branch, so every sample costs the same.
+    """
+    high = ptr32(highs)
+    low = ptr32(lows)
+    for i in range(count):
+        upper = high[i]
+        lower = low[i]
+        root = 0
+        rest = 0
+        for _ in range(22):
+            rest = (rest << 2) | (upper >> 14)
+            upper = ((upper & 0x3FFF) << 2) | (lower >> 26)
+            lower = (lower & 0x3FFFFFF) << 2
+            fits = ((root << 2) - rest) >> 29  # All ones if 4·root + 1 goes into the rest.
+            rest -= ((root << 2) | 1) & fits
+            root = (root << 1) - fits
+        high[i] = root - ((root - rest) >> 29) + _BIAS
+    return count

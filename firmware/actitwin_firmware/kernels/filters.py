@@ -1,0 +1,80 @@
+"""A cascade of trapezoidal state-variable sections, with Q15 coefficients."""
+
+from ..portable import const, micropython, ptr8, ptr32
+
+_BIAS = const(1 << 29)
+_SECTION_BYTES = const(13)
+
+
+@micropython.viper
+def cascade(
+    source: object, lane: object, count: int, design: object, at: int, state: object, restart: int
+) -> int:
+    """Filter `source` into `lane`. design[at:] is the guard, the number of sections, and the sections.
+
+    The product c ⊗ v would take 44 bits, so v is split at bit 14, and the part of the low product that
+    is dropped lies wholly below the rounding bit: the result is that of the full product. This needs a
+    shift of at least 15, so for a larger coefficient v is first moved up by the difference.
+    """
+    values = ptr32(source)
+    out = ptr32(lane)
+    stored = ptr8(design)
+    words = ptr32(state)
+    guard = stored[at]
+    sections = stored[at + 1]
+    at += 2
+    for i in range(count):
+        out[i] = ((values[i] - _BIAS) << guard) + _BIAS
+
+    for section in range(sections):
+        tap = stored[at]
+        g = stored[at + 1] | (stored[at + 2] << 8)
+        r = stored[at + 4] | (stored[at + 5] << 8)
+        d = stored[at + 7] | (stored[at + 8] << 8)
+        k = stored[at + 10] | (stored[at + 11] << 8)
+        g_down = stored[at + 3] - 15
+        r_down = stored[at + 6] - 15
+        d_down = stored[at + 9] - 15
+        k_down = stored[at + 12] - 15
+        at += _SECTION_BYTES
+        g_up = (0 - g_down) & (g_down >> 8)
+        r_up = (0 - r_down) & (r_down >> 8)
+        d_up = (0 - d_down) & (d_down >> 8)
+        k_up = (0 - k_down) & (k_down >> 8)
+        g_down += g_up
+        r_down += r_up
+        d_down += d_up
+        k_down += k_up
+
+        s1 = words[2 * section] - _BIAS
+        s2 = words[2 * section + 1] - _BIAS
+        if restart:
+            s1 = 0
+            s2 = out[0] - _BIAS
+        for i in range(count):
+            v = s1 << r_up
+            v = ((((v >> 14) * r + (((v & 0x3FFF) * r) >> 14)) >> r_down) + 1) >> 1
+            v = (out[i] - _BIAS - s2 - v) << d_up
+            high = ((((v >> 14) * d + (((v & 0x3FFF) * d) >> 14)) >> d_down) + 1) >> 1
+            v = high << g_up
+            v = ((((v >> 14) * g + (((v & 0x3FFF) * g) >> 14)) >> g_down) + 1) >> 1
+            band = s1 + v
+            s1 = band + v
+            v = band << g_up
+            v = ((((v >> 14) * g + (((v & 0x3FFF) * g) >> 14)) >> g_down) + 1) >> 1
+            low = s2 + v
+            s2 = low + v
+            if tap == 2:
+                v = high << k_up
+            elif tap == 1:
+                v = band << k_up
+            else:
+                v = low << k_up
+            out[i] = (((((v >> 14) * k + (((v & 0x3FFF) * k) >> 14)) >> k_down) + 1) >> 1) + _BIAS
+        words[2 * section] = s1 + _BIAS
+        words[2 * section + 1] = s2 + _BIAS
+
+    half = (1 << guard) >> 1
+    for i in range(count):
+        out[i] = ((out[i] - _BIAS + half) >> guard) + _BIAS
+    return count

@@ -1,0 +1,140 @@
+"""The constants of the log, shared with the host. docs/log-format.md explains them.
+
+Stored recordings depend on every number here: add to them, and change none.
+"""
+
+VERSION = 1
+MAGIC = b"ACTW"
+
+PAGE = 256
+SECTOR = 4096
+BLOCK = 65536
+
+# A record is an envelope, a payload, and the CRC-32 of both.
+ENVELOPE = "<BBII"  # type, payload length, origin, sequence number
+ENVELOPE_SIZE = 10
+CRC_SIZE = 4
+LONGEST_PAYLOAD = PAGE - ENVELOPE_SIZE - CRC_SIZE
+
+HEADER = 0x01
+SAMPLES = 0x02
+EPOCH = 0x03
+CHECKPOINT = 0x04
+GAP = 0x05
+CLOCK = 0x06
+END = 0x07
+# Only in the chip's last sector, outside the log.
+DOWNLOADED = 0x70
+ERASING = 0x71
+
+HEADER_FIELDS = "<4sBHH"  # magic, version, offset of this piece, length of the whole
+SAMPLES_FIELDS = "<IHH"  # epoch, first slot in it, samples
+EPOCH_FIELDS = "<IHHB"  # epoch, samples, clipped samples, flags
+CHECKPOINT_FIELDS = "<IH"  # the epoch that it follows, index of its first word
+GAP_FIELDS = "<IHHB"  # epoch, first slot in it, slots, causes
+CLOCK_FIELDS = "<qqB"  # ms since slot 0 by the device's crystal, the host's UTC in ms, still recording
+END_FIELDS = "<IHB"  # epoch, first unused slot in it, reason
+NOTE_FIELDS = "<I"  # pages
+
+STUCK = 0x01
+
+GAP_LATE = 0x01
+GAP_SENSOR = 0x02
+GAP_POWER = 0x04
+
+END_COMMAND = 1
+END_SCHEDULE = 2
+END_FULL = 3
+
+TIME_UNKNOWN = 0
+TIME_FROM_HOST = 1
+TIME_FROM_RTC = 2
+
+# A header is a list of (tag, length, value). A device refuses a tag that it does not know, unless the
+# tag is at least TAG_DESCRIPTIVE.
+TAG_SEGMENT = 0x01
+TAG_SAMPLING = 0x02
+TAG_SIGNALS = 0x03
+TAG_OPTIONS = 0x04
+TAG_FILTER = 0x05
+TAG_CALIBRATION = 0x06
+TAG_DESCRIPTIVE = 0x80
+TAG_SUBJECT = 0x81
+TAG_ZONE = 0x82
+
+# session, segment, start and stop (UTC ms; stop 0 for none), time source, origin and record count of the
+# segment before, start token, device id, flash id, firmware version
+SEGMENT_FIELDS = "<IIqqBIII8s3s3s"
+SAMPLING_FIELDS = "<BBB"  # rate, epoch in seconds, raw samples are stored
+OPTIONS_FIELDS = "<iiB"  # threshold or EPOCH_SD, noise, axis
+FILTER_FIELDS = "<BBBHHBB"  # filter, kind, order, two cut-offs in mHz, guard, sections
+SECTION_FIELDS = "<BHBHBHBHB"  # tap, then mantissa and shift of g, r, d and gain
+CALIBRATION_FIELDS = "<9h"
+
+EPOCH_SD = -1
+RATES = (1, 10, 25, 50, 100)
+LONGEST_EPOCH = 60
+MOST_SIGNALS = 46  # An epoch's record must fit a page.
+LONGEST_CONFIGURATION = 1024
+LARGEST_OPTION = 8 * 64000
+# The headroom proof assumes these: 15 % of scale, 5 % of skew, 0.25 g of offset.
+CALIBRATION_LIMITS = (4916, 1639, 4916, 1639, 1639, 4916, 16000, 16000, 16000)
+
+COMMIT_SECONDS = 20
+CHECKPOINT_SECONDS = 240
+
+# In each of these, an entry's position is its stored code.
+TAPS = ("low", "band", "high")
+FILTER_KINDS = ("lowpass", "bandpass", "highpass")
+FILTERS = ("band", "high", "low", "mai", "bfen", "narrow")
+ACCUMULATORS = (
+    "mean",
+    "excess",
+    "integral",
+    "net_integral",
+    "capped_integral",
+    "time_above",
+    "crossings",
+    "mad",
+    "ai",
+    "ai_seconds",
+    "eeac",
+)
+# (name, operation, code of the first input, parameter). Three inputs are consecutive. The parameter is
+# the axis, the filter or the second input.
+DATASETS = (
+    ("ufx", "axis", 0, 0),
+    ("ufy", "axis", 0, 1),
+    ("ufz", "axis", 0, 2),
+    ("ufm", "norm", 0, 0),
+    ("ufnm", "distance", 3, 0),
+    ("fx", "filter", 0, 0),
+    ("fy", "filter", 1, 0),
+    ("fz", "filter", 2, 0),
+    ("fmpre", "norm", 5, 0),
+    ("fmpost", "filter", 3, 0),
+    ("high_x", "filter", 0, 1),
+    ("high_y", "filter", 1, 1),
+    ("high_z", "filter", 2, 1),
+    ("high_norm", "norm", 10, 0),
+    ("low_x", "filter", 0, 2),
+    ("low_y", "filter", 1, 2),
+    ("low_z", "filter", 2, 2),
+    ("low_norm", "norm", 14, 0),
+    ("high_plus_low", "sum", 13, 17),
+    ("mai_x", "filter", 0, 3),
+    ("mai_y", "filter", 1, 3),
+    ("mai_z", "filter", 2, 3),
+    ("mai_norm", "norm", 19, 0),
+    ("bfen_x", "filter", 0, 4),
+    ("bfen_y", "filter", 1, 4),
+    ("bfen_z", "filter", 2, 4),
+    ("bfen_norm", "norm", 23, 0),
+    ("chosen_axis", "choice", 0, 0),
+    ("narrow", "filter", 27, 5),
+    ("step_x", "difference", 0, 0),
+    ("step_y", "difference", 1, 0),
+    ("step_z", "difference", 2, 0),
+    ("step_norm", "norm", 29, 0),
+    ("step_median", "median", 32, 0),
+)

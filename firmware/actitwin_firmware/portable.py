@@ -1,0 +1,35 @@
+"""Stand-ins for the names that MicroPython's compiler treats specially.
+
+The compiler folds `const` and turns `ptr8`, `ptr16` and `ptr32` inside a viper function into casts by
+name alone, so these definitions only take effect where a kernel runs as plain Python.
+"""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+    from collections.abc import Callable
+    from typing import Protocol, TypeAlias, TypeVar
+
+    Function = TypeVar("Function", bound=Callable[..., object])
+    Words: TypeAlias = "array[int]"
+
+    class Pointer(Protocol):
+        def __getitem__(self, index: int) -> int: ...
+        def __setitem__(self, index: int, value: int) -> None: ...
+
+
+class micropython:  # noqa: N801  The decorator must be spelt `micropython.viper`.
+    @staticmethod
+    def viper(function: "Function") -> "Function":
+        return function
+
+
+def const(value: int) -> int:
+    return value
+
+
+def ptr8(buffer: object) -> "Pointer":
+    return buffer  # type: ignore[return-value]
+
+
+ptr16 = ptr32 = ptr8

@@ -1,0 +1,200 @@
+"""Turns one segment's samples and missed slots into records.
+
+What it writes depends only on the slots, never on how they are cut into calls. It does not allocate.
+"""
+
+import struct
+
+from . import log_format as fmt
+from .datasets import Graph
+from .kernels import BIAS
+from .log import Log
+from .memory import clear
+from .pipeline import Pipeline
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from .portable import Words
+
+CODER_HALVES = 8
+_SAMPLES_SIZE = struct.calcsize(fmt.SAMPLES_FIELDS)
+_EPOCH_SIZE = struct.calcsize(fmt.EPOCH_FIELDS)
+_CHECKPOINT_SIZE = struct.calcsize(fmt.CHECKPOINT_FIELDS)
+_GAP_SIZE = struct.calcsize(fmt.GAP_FIELDS)
+_END_SIZE = struct.calcsize(fmt.END_FIELDS)
+# A record with less room than this would be mostly envelope.
+_LEAST_ROOM = 20
+_LAST_BYTE = fmt.PAGE - fmt.CRC_SIZE
+_NEXT_BIT, _CODED = 0, 1
+
+
+class Recorder:
+    def __init__(self, log: Log, graph: Graph, coder: "Words") -> None:
+        configuration = graph.configuration
+        self._log = log
+        self._page = log.page.data
+        self._encode = graph.kernels.encode
+        self._pipeline = Pipeline(graph)
+        self._coder = coder
+        clear(coder, 0)
+        self._raw = configuration.raw
+        self._slots = configuration.slots
+        self._commit_slots = fmt.COMMIT_SECONDS * configuration.rate
+        self._checkpoint_epochs = fmt.CHECKPOINT_SECONDS // configuration.epoch
+        # A position is an epoch and a slot in it: one count would leave the small integers in months.
+        self._epoch = self._slot = 0
+        self._stop_epoch = self._stop_slot = -1
+        # The run of samples or of missed slots that has no record yet.
+        self._run_start = self._run_at = self._gap_causes = 0
+        self.missed = 0
+        #: Why the segment ended; 0 while it goes on.
+        self.ended = 0
+
+    def slots_passed(self) -> int:
+        return self._epoch * self._slots + self._slot
+
+    def stop_after(self, slots: int) -> None:
+        self._stop_epoch, self._stop_slot = divmod(slots, self._slots)
+        if not slots:
+            self.end(fmt.END_SCHEDULE)
+
+    def add(self, samples: object, start: int, count: int) -> None:
+        while count and not self.ended:
+            if self._gap_causes:
+                self._close_run()
+            first = self._slot
+            piece = min(count, self._slots_to_next_event())
+            if self._raw:
+                piece = self._compress(samples, start, piece)
+            self._pipeline.add(samples, start, piece, first)
+            self._slot = first + piece
+            start += piece
+            count -= piece
+            self._handle_events(True)
+
+    def miss(self, count: int, cause: int) -> None:
+        while count and not self.ended:
+            if not self._gap_causes:
+                self._close_run()
+            self._gap_causes |= cause
+            self._pipeline.interrupt()
+            piece = min(count, self._slots_to_next_event())
+            self._slot += piece
+            self.missed = min(self.missed + piece, BIAS)
+            count -= piece
+            self._handle_events(False)
+
+    def commit(self) -> None:
+        """Put everything so far on the flash. Other records may be written after this."""
+        self._close_run()
+        self._log.commit()
+
+    def end(self, reason: int) -> None:
+        if not self.ended:
+            self._close_run()
+            at = self._log.reserve(_END_SIZE)
+            struct.pack_into(fmt.END_FIELDS, self._page, at, self._epoch, self._slot, reason)
+            self._log.append(fmt.END, at + _END_SIZE)
+            self._log.commit()
+            self.ended = reason
+
+    def _slots_to_next_event(self) -> int:
+        end = min(self._slots, (self._slot // self._commit_slots + 1) * self._commit_slots)
+        if self._epoch == self._stop_epoch:
+            end = min(end, self._stop_slot)
+        return end - self._slot
+
+    def _handle_events(self, after_sample: bool) -> None:
+        if self._slot == self._slots:
+            self._end_epoch(after_sample)
+        if self._slot % self._commit_slots == 0:
+            self.commit()
+        if self._epoch == self._stop_epoch and self._slot == self._stop_slot:
+            self.end(fmt.END_SCHEDULE)
+        elif self._log.full():
+            self.end(fmt.END_FULL)
+
+    def _compress(self, samples: object, start: int, count: int) -> int:
+        """Returns how many samples were taken: all, unless the log fills."""
+        coder = self._coder
+        done = 0
+        while True:
+            if not self._run_at:
+                self._run_at = self._log.reserve(_SAMPLES_SIZE + _LEAST_ROOM)
+                coder[_NEXT_BIT] = 8 * (self._run_at + _SAMPLES_SIZE)
+                coder[_CODED] = 0
+                if self._log.full():
+                    count = done + 1
+            taken = self._encode(samples, start + done, count - done, self._page, 8 * _LAST_BYTE, coder)
+            self._slot += taken
+            done += taken
+            if done == count:
+                return done
+            self._close_run()
+
+    def _close_run(self) -> None:
+        first, count = self._run_start, self._slot - self._run_start
+        if self._run_at:
+            struct.pack_into(fmt.SAMPLES_FIELDS, self._page, self._run_at, self._epoch, first, count)
+            self._log.append(fmt.SAMPLES, (self._coder[_NEXT_BIT] + 7) >> 3)
+        elif self._gap_causes:
+            at = self._log.reserve(_GAP_SIZE)
+            struct.pack_into(fmt.GAP_FIELDS, self._page, at, self._epoch, first, count, self._gap_causes)
+            self._log.append(fmt.GAP, at + _GAP_SIZE)
+        self._run_start = self._slot
+        self._run_at = self._gap_causes = 0
+
+    def _end_epoch(self, after_sample: bool) -> None:
+        # The samples go first, so that a stored epoch can always be checked.
+        self._close_run()
+        if self._pipeline.samples():
+            self._pipeline.finish()
+            self._write_epoch()
+            self._pipeline.clear()
+        if self._raw and after_sample and (self._epoch + 1) % self._checkpoint_epochs == 0:
+            self._write_checkpoint()
+        self._epoch += 1
+        self._slot = self._run_start = 0
+
+    def _write_epoch(self) -> None:
+        pipeline, page = self._pipeline, self._page
+        at = self._log.reserve(_EPOCH_SIZE + self._put_values(-1))
+        struct.pack_into(
+            fmt.EPOCH_FIELDS, page, at, self._epoch, pipeline.samples(), pipeline.clipped(), pipeline.flags()
+        )
+        at += _EPOCH_SIZE
+        self._log.append(fmt.EPOCH, at + self._put_values(at))
+
+    def _put_values(self, at: int) -> int:
+        """Write the totals as LEB128 and return their size. With at = −1, only measure."""
+        size = 0
+        for accumulator in self._pipeline.accumulators:
+            low, high = accumulator.total[0] - BIAS, accumulator.total[1] - BIAS
+            while True:
+                byte = low & 0x7F
+                low = (low >> 7) | ((high & 0x7F) << 7)
+                high >>= 7
+                more = low | high
+                if at >= 0:
+                    self._page[at + size] = byte | 0x80 if more else byte
+                size += 1
+                if not more:
+                    break
+        return size
+
+    def _write_checkpoint(self) -> None:
+        at = index = 0
+        for state in self._pipeline.states:
+            for word in state:
+                if at + 4 > _LAST_BYTE:
+                    self._log.append(fmt.CHECKPOINT, at)
+                    at = 0
+                if not at:
+                    at = self._log.reserve(_CHECKPOINT_SIZE + _LEAST_ROOM)
+                    struct.pack_into(fmt.CHECKPOINT_FIELDS, self._page, at, self._epoch, index)
+                    at += _CHECKPOINT_SIZE
+                struct.pack_into("<i", self._page, at, word - BIAS)
+                at += 4
+                index += 1
+        if at:
+            self._log.append(fmt.CHECKPOINT, at)

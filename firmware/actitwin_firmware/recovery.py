@@ -1,0 +1,92 @@
+"""At power-up: find the end of the log, make it sound, and see whether a session was cut off."""
+
+import struct
+
+from . import log_format as fmt
+from .header import Header, read_header
+from .log import Log, Page
+
+# How far to look back, over damaged pages and failed starts, for something to go on from.
+_MOST_PAGES_BACK = 2048
+
+
+class Found:
+    def __init__(self) -> None:
+        #: The flash holds something, and it is not a log that this firmware can add to.
+        self.foreign = False
+        #: The last header that can be read.
+        self.header: Header | None = None
+        self.unfinished = False
+
+
+def mount(log: Log) -> Found:
+    page = log.page
+    end = _find_end(page, log.pages)
+    log.reset(end, suspect=True)
+    # A log opens with a page of zeros, or is no more than what a power cut left of that page.
+    if end > 1 and not _opens_with_zeros(page) and _look_back(log, end).header is None:
+        found = Found()
+        found.foreign = True
+    else:
+        if end:
+            _make_sound(page, end - 1)
+        found = _look_back(log, end)
+    page.fill(0, 0xFF)
+    return found
+
+
+def _look_back(log: Log, end: int) -> Found:
+    """Every record names the page of its header, so the last record leads straight to it."""
+    page = log.page
+    found = Found()
+    log.origin = log.sequence = 0
+    number = end - 1
+    while number >= max(end - _MOST_PAGES_BACK, 0):
+        page.load(number)
+        records = page.records()
+        if records:
+            kind, _, origin, sequence, at = records[-1]
+            idle_reading = kind == fmt.CLOCK and not page.data[at + struct.calcsize(fmt.CLOCK_FIELDS) - 1]
+            found.header = read_header(page, origin, end)
+            if found.header is not None:
+                found.unfinished = kind != fmt.END and not idle_reading
+                log.origin, log.sequence = origin, sequence + 1
+                break
+            number = min(number, origin)
+        number -= 1
+    return found
+
+
+def _find_end(page: Page, pages: int) -> int:
+    """The page after the last one written, in a logarithmic number of reads."""
+    low = 0
+    while True:
+        high = pages
+        while low < high:
+            middle = (low + high) // 2
+            if page.load(middle):
+                low = middle + 1
+            else:
+                high = middle
+        # Damage can blank pages inside the log. Appending there would destroy what follows them.
+        step = 1
+        while low + step < pages and not page.load(low + step):
+            step *= 2
+        if low + step >= pages:
+            return low
+        low += step + 1
+
+
+def _opens_with_zeros(page: Page) -> bool:
+    page.load(0)
+    return max(page.data) == 0
+
+
+def _make_sound(page: Page, number: int) -> None:
+    """Program the page's sound records again and zeros over the rest, so that it always reads alike."""
+    page.load(number)
+    end = 0
+    for _, length, _, _, at in page.records():
+        end = at + length + fmt.CRC_SIZE
+    page.fill(end, 0)
+    page.store(number)
