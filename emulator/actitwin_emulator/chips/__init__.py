@@ -1,0 +1,1 @@
+"""Register-level chip models. Each has a bus side for the firmware and a test side for the emulator."""

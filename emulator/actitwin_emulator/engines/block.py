@@ -1,0 +1,127 @@
+"""The firmware above its drivers: samples arrive in large blocks, and pages go straight to the cells."""
+
+from array import array
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from actitwin_firmware import log_format as fmt
+from actitwin_firmware.device import Device
+from actitwin_firmware.kernels import SAMPLE_BIAS, Kernels
+from actitwin_firmware.memory import Memory
+from actitwin_firmware.recorder import Recorder
+
+from ..board import VirtualBoard
+from ..chips.cells import Cells
+from ..sensor import Transducer
+from .bus import BusEngine
+
+if TYPE_CHECKING:
+    from actitwin_firmware.interfaces import Flash, SampleSource
+
+_SLOTS_AT_ONCE = 1 << 15
+_COUNTS_PER_G = 250
+_IDLE_MS = 3_600_000
+
+
+class _DirectFlash:
+    """Every operation is over at once."""
+
+    def __init__(self, driver: "Flash", cells: Cells) -> None:
+        self.identity, self.size = driver.identity, driver.size
+        self._cells = cells
+
+    def busy(self) -> bool:
+        return False
+
+    def wait(self) -> None:
+        pass
+
+    def read(self, address: int, buffer: bytearray | memoryview) -> None:
+        buffer[:] = self._cells.read(address, len(buffer))
+
+    def program(self, address: int, page: bytearray) -> None:
+        self._cells.program(address // fmt.PAGE, page)
+
+    def erase(self, address: int, size: int) -> None:
+        self._cells.erase(address, size)
+
+
+class _BlockSampler:
+    """Gives the recorder every slot whose time has come, as the firmware's sampler would have."""
+
+    def __init__(self, device: Device, board: VirtualBoard, transducer: Transducer) -> None:
+        self._device, self._board, self._transducer = device, board, transducer
+        self._period = self._due_ms = 0
+        self.failing = False
+
+    def start(self, rate: int, first_ms: int) -> None:
+        self._device.sensor.start(rate)
+        self._period, self._due_ms = 1000 // rate, first_ms
+        self._timing = (self._board.sensor.started_at, self._board.sensor.period_us)
+        self._bandwidth = self._board.sensor.bandwidth
+
+    def stop(self) -> None:
+        self._device.sensor.stop()
+        self.failing = False
+
+    def attend(self) -> None:
+        pass
+
+    def idle_ms(self) -> int:
+        return _IDLE_MS
+
+    def deliver(self, recorder: Recorder, everything: bool) -> None:
+        due = (self._device.clock.uptime_ms() - self._due_ms) // self._period + 1
+        while due > 0 and not recorder.ended:
+            count = min(due, _SLOTS_AT_ONCE)
+            self._record(recorder, count)
+            self._due_ms += count * self._period
+            due -= count
+
+    def _record(self, recorder: Recorder, count: int) -> None:
+        board = self._board
+        if board.sensor_wires.floating is not None:
+            self.failing = True
+            recorder.miss(count, fmt.GAP_SENSOR)
+            return
+        times = board.powered_at + (self._due_ms + self._period * np.arange(count)) * board.tick_us
+        if self._transducer.sensor.band_limited:
+            started_at, period_us = self._timing
+            times = started_at + (times - started_at) // period_us * period_us
+        felt = self._transducer.over(times, self._bandwidth)
+        missing = np.isnan(felt[:, 0] + felt[:, 1] + felt[:, 2])
+        felt[missing] = 0
+        counts = np.clip(np.rint(felt * _COUNTS_PER_G), -SAMPLE_BIAS, SAMPLE_BIAS - 1) + SAMPLE_BIAS
+        samples = array("H", counts.astype(np.uint16).tobytes())
+        edges = [0, *(np.flatnonzero(missing[1:] != missing[:-1]) + 1).tolist(), count]
+        for start, end in pairwise(edges):
+            self.failing = bool(missing[start])
+            if self.failing:
+                recorder.miss(end - start, fmt.GAP_SENSOR)
+            else:
+                recorder.add(samples, start, end - start)
+
+
+class _BlockDevice(Device):
+    def __init__(self, board: VirtualBoard, kernels: Kernels, cells: Cells, transducer: Transducer) -> None:
+        self._parts = board, cells, transducer
+        super().__init__(board, kernels, Memory())
+
+    # Both build the firmware's own part first, so that its RAM is counted and the chip is identified.
+    def create_sampler(self) -> "SampleSource":
+        super().create_sampler()
+        return _BlockSampler(self, self._parts[0], self._parts[2])
+
+    def create_flash(self) -> "Flash":
+        return _DirectFlash(super().create_flash(), self._parts[1])
+
+
+class BlockEngine(BusEngine):
+    def __init__(self, board: VirtualBoard, kernels: Kernels, cells: Cells, transducer: Transducer) -> None:
+        self._cells, self._transducer = cells, transducer
+        super().__init__(board, kernels)
+
+    def create_device(self, kernels: Kernels) -> Device:
+        return _BlockDevice(self.board, kernels, self._cells, self._transducer)

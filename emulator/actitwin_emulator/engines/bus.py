@@ -1,0 +1,34 @@
+"""The whole firmware, drivers included, against the chip models."""
+
+from actitwin_firmware.device import Device
+from actitwin_firmware.kernels import Kernels
+from actitwin_firmware.main_loop import MainLoop
+from actitwin_firmware.memory import Memory
+
+from ..board import VirtualBoard
+
+
+class BusEngine:
+    def __init__(self, board: VirtualBoard, kernels: Kernels) -> None:
+        self.board = board
+        self.device = self.create_device(kernels)
+        self._loop = MainLoop(self.device)
+        self.device.power_up()
+
+    def create_device(self, kernels: Kernels) -> Device:
+        return Device(self.board, kernels, Memory())
+
+    def turn(self) -> int:
+        return self._loop.turn()
+
+    def next_slot(self) -> tuple[int, int] | None:
+        device = self.device
+        if not device.recording:
+            return None
+        period = 1000 // device.rate
+        passed = max(device.clock.uptime_ms() - device.slot_zero_ms + period, 0) // period
+        uptime_ms = device.slot_zero_ms + passed * period
+        return self.board.powered_at + round(uptime_ms * self.board.tick_us), device.rate
+
+    def close(self) -> None:
+        """Nothing to release."""

@@ -1,0 +1,106 @@
+"""Runs inside MicroPython: a board whose chips are the emulator's, at the other end of a pipe.
+
+A line out holds the operations since the last line, and ends with one that needs an answer. A line in
+holds the tick counter and that answer. Usage: micropython remote_board.py FOLDER_OF_THE_FIRMWARE
+"""
+
+import sys
+from binascii import hexlify, unhexlify
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+
+def _hex(data: "bytes | bytearray | memoryview") -> str:
+    return hexlify(data).decode()
+
+
+class _Bus:
+    def __init__(self, board: "RemoteBoard", name: str) -> None:
+        self._board = board
+        self._name = name
+
+    def select(self, level: int) -> None:
+        self._board.tell(f"select {self._name} {level}")
+
+    def write(self, data: "bytes | bytearray | memoryview") -> None:
+        self._board.tell(f"write {self._name} {_hex(data)}")
+
+    def readinto(self, buffer: "bytearray | memoryview") -> None:
+        buffer[:] = self._board.ask(f"read {self._name} {len(buffer)}")
+
+    def readfrom_mem(self, address: int, register: int, count: int) -> bytes:
+        return self._board.ask(f"rtc_read {address} {register} {count}")
+
+    def writeto_mem(self, address: int, register: int, data: bytes) -> None:
+        self._board.tell(f"rtc_write {address} {register} {_hex(data)}")
+
+
+class RemoteBoard:
+    def __init__(self, exchange: "Callable[[str], str]") -> None:
+        self._exchange = exchange
+        self._told: list[str] = []
+        self._ticks = self._taken = 0
+        self._received = b""
+        self.name, identity, memory, block, chunk, has_rtc = self.ask("hello").decode().split()
+        self._identity = unhexlify(identity)
+        self.memory, self.block, self.chunk = int(memory), int(block), int(chunk)
+        sensor, flash = _Bus(self, "sensor"), _Bus(self, "flash")
+        self.sensor_bus = (sensor, sensor.select)
+        self.flash_bus = (flash, flash.select)
+        self.rtc_bus = _Bus(self, "rtc") if int(has_rtc) else None
+
+    def tell(self, operation: str) -> None:
+        self._told.append(operation)
+
+    def ask(self, operation: str) -> bytes:
+        self.tell(operation)
+        ticks, answer = self._exchange(";".join(self._told)).split(",")
+        self._told.clear()
+        self._ticks = int(ticks)
+        return unhexlify(answer.strip())
+
+    def unique_id(self) -> bytes:
+        return self._identity
+
+    def battery_mv(self) -> int:
+        return int(self.ask("battery").decode())
+
+    def ticks_ms(self) -> int:
+        return self._ticks
+
+    def pause_us(self, duration: int) -> None:
+        self.ask(f"pause {duration}")
+
+    def sleep_ms(self, duration: int) -> None:
+        if self._taken == len(self._received):
+            self._received, self._taken = self.ask(f"sleep {duration}"), 0
+
+    def receive(self) -> int:
+        if self._taken == len(self._received):
+            return -1
+        self._taken += 1
+        return self._received[self._taken - 1]
+
+    def send(self, data: bytearray, start: int, end: int, may_block: bool) -> int:
+        return int(self.ask(f"send {_hex(data[start:end])}").decode())
+
+    def show(self, state: int, fault: bool) -> None:
+        pass
+
+
+def serve(exchange: "Callable[[str], str]") -> None:
+    from actitwin_firmware.main_loop import run
+
+    run(RemoteBoard(exchange))
+
+
+def _over_standard_streams(line: str) -> str:
+    sys.stdout.write(line + "\n")
+    return sys.stdin.readline() or sys.exit()
+
+
+if __name__ == "__main__":
+    sys.path[0] = sys.argv[1]
+    serve(_over_standard_streams)
