@@ -70,6 +70,8 @@ def _timeline(rows: Rows, name: str) -> Timeline:
     cadence = estimate_cadence(rows.marks, rows.rate or given)
     if cadence is None:
         timeline = unbroken_timeline(_rate_without_timestamps(rows, name), count)
+        if len(rows.marks):
+            rows.notes.append("The timestamps are too few or too coarse to show a rate or a gap.")
     else:
         timeline = fit_timeline(rows.marks, count, cadence, rows.rate or given, paged=rows.native)
         nominal = f"; the nominal rate is {rows.rate:g} Hz" if rows.rate not in (None, timeline.rate) else ""

@@ -42,6 +42,11 @@ def estimate_cadence(marks: Spill, fallback_rate: float | None) -> Cadence | Non
             return None
     if patterned := _from_pattern(rows, seconds):
         return Cadence(*patterned, tick, coarse)
+    # Steps that are all multiples of a common shortest one are a grid with holes, however many.
+    multiples = seconds / _lower_median(seconds[seconds < 1.5 * seconds.min()])
+    on_grid = (np.abs(multiples - np.rint(multiples)) < 0.01).mean() > 0.95
+    if on_grid and not coarse and (multiples < 1.5).mean() >= 0.2 and multiples.max() > 2.5:
+        return Cadence(float(seconds[multiples < 1.5].mean()), 0.0, tick, coarse)
     period = _lower_median(seconds / rows)
     # Gaps only lengthen steps, so the short side shows the jitter alone.
     jitter = 0.0

@@ -105,6 +105,6 @@ def _words_and_unit(name: str) -> tuple[list[str], str | None]:
 def _words(name: str) -> list[str]:
     plain = unicodedata.normalize("NFKD", name).replace("\u03bc", "u").encode("ascii", "ignore").decode()
     plain = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).lower()
-    plain = re.sub(r"(?<![a-z])(a|g|m|gf|acc[a-z]*|gyro?|mag|axis)([xyz])(?![a-z])", r"\1 \2", plain)
+    plain = re.sub(r"(?<![a-z])(a|g|m|f|gf|acc[a-z]*|gyro?|mag|axis)([xyz])(?![a-z])", r"\1 \2", plain)
     plain = re.sub(r"(?<![a-z])([xyz])(acc[a-z]*|axis)(?![a-z])", r"\1 \2", plain)
     return re.findall(r"[a-z]+|\d+", plain)

@@ -52,7 +52,10 @@ def find_layout(head: str) -> Layout:
             names = _cells(line.lstrip("#% "), delimiter)
             if 3 <= len(names) <= 1000 and not _is_data(names) and (columns := find_columns(names)):
                 body = [_cells(line, delimiter) for line in lines[number + 1 : number + 300]]
-                first = next((index for index, cells in enumerate(body) if _begins_data(cells)), None)
+                first = next(
+                    (index for index, cells in enumerate(body) if _begins_data(cells, bool(columns.times))),
+                    None,
+                )
                 if first is not None:
                     columns = replace(columns, unit=columns.unit or _unit_row(body[:first], columns))
                     return _layout(delimiter, lines[: number + 1 + first], names, columns, body[first:])
@@ -80,12 +83,12 @@ def _is_data(cells: list[str]) -> bool:
     return sum(map(_is_number, cells)) >= 3
 
 
-def _begins_data(cells: list[str]) -> bool:
+def _begins_data(cells: list[str], timed: bool) -> bool:
     """Also true of a row whose axes are empty."""
     if not cells or re.match(COMMENT, cells[0]) or len(cells) < 3:
         return False
     stamped = any(_is_number(cell) or _CLOCK_TIME.search(cell) for cell in cells)
-    return stamped or all(cell and cell.lower() in BLANKS for cell in cells)
+    return stamped or (not timed and all(cell.lower() in BLANKS for cell in cells))
 
 
 def _unit_row(between: list[list[str]], columns: Columns) -> str | None:

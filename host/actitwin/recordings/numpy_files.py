@@ -56,7 +56,7 @@ class _Array:
                 header = npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0
                 self.shape, self._fortran, self.dtype = header(stream)
                 self._offset = stream.tell()
-        except (ValueError, SyntaxError, TypeError, tokenize.TokenError, *_BROKEN_ZIP):
+        except (ValueError, SyntaxError, TypeError, RuntimeError, tokenize.TokenError, *_BROKEN_ZIP):
             raise InputError("the array's header is cut short or corrupt") from None
         self._transposed = len(self.shape) == 2 and self.shape[0] in (3, 4) and self.shape[1] > 4
         if self._transposed:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from .arrays import on_all_axes
-from .limits import check_samples, check_span
+from .limits import MAX_RATE, check_rate, check_samples, check_span
 from .options import Options
 from .spill import Spill
 
@@ -87,6 +87,8 @@ class Rows:
         latest = np.maximum.accumulate(np.concatenate([[self._latest], times]))
         self._latest, latest = float(latest[-1]), latest[:-1]
         check_span(self._latest)
+        if self._latest > 0 and len(self.samples) > 2 * MAX_RATE * (self._latest + 1):
+            check_rate(len(self.samples) / self._latest)
         moves_on = times > latest
         rows = stamped[moves_on]
         if not moves_on.all():

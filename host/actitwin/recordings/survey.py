@@ -13,6 +13,8 @@ Floats = NDArray[np.float64]
 _GRAVITY_WINDOW_SECONDS = 2
 _WINDOWS_A_BLOCK = 200
 _ENOUGH_VALUES = 1000
+#: Damaged bytes can make any float; this one is safe to multiply.
+_HUGE = 1e30
 _USUAL_RANGES = (2, 3, 4, 6, 8, 16)
 
 
@@ -32,7 +34,7 @@ class Survey:
     held_runs: NDArray[np.int64]
 
     def on_grid(self, counts_per_g: int, tolerance: float) -> bool:
-        counts = self.values * counts_per_g
+        counts = np.minimum(self.values, _HUGE) * counts_per_g
         return bool((np.abs(counts - np.rint(counts)) <= tolerance * counts_per_g).all())
 
     @property
@@ -99,7 +101,7 @@ def _window_means(xyz: Floats, rate: float) -> Floats:
 def _merge_peaks(peaks: Floats, counts: Floats, sizes: Floats) -> tuple[Floats, Floats]:
     """Keep the magnitudes within 5 % of the largest so far, in single precision to bound their number."""
     floor = 0.95 * max(peaks.max(initial=0), sizes.max())
-    new = np.minimum(sizes[sizes >= floor], 1e30).astype(np.float32)
+    new = np.minimum(sizes[sizes >= floor], _HUGE).astype(np.float32)
     kept = peaks >= floor
     merged, where = np.unique(np.concatenate([peaks[kept], new]), return_inverse=True)
     return merged, np.bincount(where, np.concatenate([counts[kept], np.ones(len(new))])).astype(np.float64)

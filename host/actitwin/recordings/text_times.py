@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from datetime import date, timedelta, timezone, tzinfo
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -15,14 +16,27 @@ _PATTERN = (
     r"(?:(?P<a>\d{1,4}|[a-z]{3,9})[-/., ]+(?P<b>\d{1,2}|[a-z]{3,9})[-/., ]+(?P<c>\d{1,4})\.?(?:[T_, ]+|-|$))?"
     r"(?:(?P<hour>\d{1,3})[:.](?P<minute>\d{1,2})(?:[:.](?P<second>\d{1,2}))?(?:[.,:](?P<fraction>\d+))?)?"
     r" *(?P<half>[ap])?(?:\.?m\.?)? *(?P<utc>z|utc|gmt)? *"
-    r"(?:(?P<sign>[-+])(?P<zone_hours>\d{1,2}):?(?P<zone_minutes>\d\d)?)?(?:\[.*\])?$"
+    r"(?:(?P<sign>[-+])(?P<zone_hours>\d{1,2}):?(?P<zone_minutes>\d\d)?)? *(?:\[.*\])?$"
 )
 _COMPACT = r"^(\d{4})(\d\d)(\d\d)[T_ ](\d\d):?(\d\d):?(\d\d)"
 #: All that a spreadsheet keeps of a time with a fraction of a second.
 _MINUTES_ONLY = r"^\d{1,2}:\d\d[.,]\d+$"
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _QUICK_DATES = {"dmy": ("%d/%m/%Y ", "%d.%m.%Y ", "%d-%m-%Y "), "mdy": ("%m/%d/%Y ",), None: ()}
-_QUICK_TIMES = ("%H:%M:%S%.3f", "%H:%M:%S%.6f", "%H:%M:%S", "%H:%M:%S%.f", "%H:%M:%S:%3f")
+_QUICK_TIMES = ("%H:%M:%S.%3f", "%H:%M:%S.%6f", "%H:%M:%S", "%H:%M:%S:%3f", "%H:%M:%S,%3f", "%H:%M:%S%.f")
+
+
+class AmbiguousDateError(InputError):
+    """Unlike a time that cannot be read at all, this is not settled by a rate."""
+
+
+class _QuickFormat(NamedTuple):
+    spelling: str
+    offset: int
+
+    def seconds(self, texts: pl.Series) -> NDArray[np.float64]:
+        moments = texts.str.to_datetime(self.spelling, time_unit="us", strict=False, cache=False)
+        return np.asarray(moments.dt.epoch("us").to_numpy() / 1e6 - self.offset)
 
 
 class TextTimes:
@@ -47,16 +61,18 @@ class TextTimes:
         self.date_order: str | None = None
         if dated and len(parts["a"][0]) <= 2 and parts["b"][0].isdigit():
             self.date_order = date_order or _date_order(every_chunk())
-        self._quick_format = self._find_quick_format(sample)
+        self._quick = self._find_quick_format(sample) if dated else None
         self._previous = np.nan
         self._turns = 0
 
     def seconds(self, texts: pl.Series) -> NDArray[np.float64]:
         """NaN where there is no time. Call it on the chunks in order."""
-        seconds = _by_format(texts, self._quick_format) if self._quick_format else np.full(len(texts), np.nan)
-        rest = np.flatnonzero(np.isnan(seconds))
+        seconds = self._quick.seconds(texts) if self._quick else np.full(len(texts), np.nan)
+        rest = np.flatnonzero(np.isnan(seconds) & texts.is_not_null().to_numpy())
         if len(rest):
             seconds[rest] = self._by_pattern(texts.gather(rest))
+        if self._quick and len(rest) > len(texts) / 2:  # As after a change of offset.
+            self._quick = self._find_quick_format(texts.gather(rest[-200:])) or self._quick
         if self.clock == "elapsed":
             self._unwrap(seconds, 3600 if self._minutes_only else 86400)
         return seconds
@@ -88,20 +104,21 @@ class TextTimes:
             seconds = seconds + _days(self.date_order) * 86400 - _offset()
         return self._parts(texts).select(seconds + fraction).to_series().to_numpy(writable=True)
 
-    def _find_quick_format(self, sample: pl.Series) -> str | None:
+    def _find_quick_format(self, sample: pl.Series) -> _QuickFormat | None:
         """A fixed format is many times as fast as the pattern, which then only gets the rows it rejects."""
         expected = self._by_pattern(sample)
-        zones = ("%:z", "Z", "%#z") if self.clock == "utc" else ("",)
+        sample, expected = sample.filter(np.isfinite(expected)), expected[np.isfinite(expected)]
+        if sample.is_empty():
+            return None
+        # Polars' fast parser knows no offsets, so this one is matched as literal text.
+        suffix = re.search(r"(Z| ?UTC| ?[-+]\d\d(:?\d\d)?)?$", sample[0] if self.clock == "utc" else "")
+        offset = self._parts(sample).select(_offset())[0, 0]
         for day in ("%Y-%m-%d ", "%Y-%m-%dT", *_QUICK_DATES[self.date_order]):
-            for candidate in (day + time + zone for time in _QUICK_TIMES for zone in zones):
-                if np.allclose(_by_format(sample, candidate), expected, rtol=0, atol=2e-6, equal_nan=True):
-                    return candidate
+            for time in _QUICK_TIMES:
+                quick = _QuickFormat(day + time + (suffix[0] if suffix else ""), offset)
+                if np.allclose(quick.seconds(sample), expected, rtol=0, atol=2e-6):
+                    return quick
         return None
-
-
-def _by_format(texts: pl.Series, spelling: str) -> NDArray[np.float64]:
-    moments = texts.str.to_datetime(spelling, time_unit="us", strict=False, cache=False)
-    return np.asarray(moments.dt.epoch("us").to_numpy() / 1e6)
 
 
 def _number(part: str) -> pl.Expr:
@@ -156,7 +173,3 @@ def _date_order(chunks: Iterable[pl.Series]) -> str:
             f"the date {example} could have the day or the month first; give --date-order dmy or mdy"
         )
     return "dmy"
-
-
-class AmbiguousDateError(InputError):
-    """Unlike a time that cannot be read at all, this is not settled by a rate."""

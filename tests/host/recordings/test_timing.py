@@ -107,6 +107,13 @@ def test_a_gap_between_coarse_timestamps(read):
     assert_array_equal(dense(read(table(iso(np.arange(3000)[present] // 30), xyz[present]))), xyz)
 
 
+def test_more_rows_absent_than_present(read):
+    xyz = movement(3000)
+    xyz[1:-1][np.random.default_rng(0).random(2998) < 0.6] = np.nan
+    present = np.isfinite(xyz[:, 0])
+    assert_array_equal(dense(read(table(iso(np.arange(3000)[present] / 100), xyz[present]))), xyz)
+
+
 def test_packets_stamped_on_arrival_are_not_gaps(read):
     index = np.arange(2000)
     recording = read(table(iso(index // 10 * 0.2 + index % 10 * 0.001), movement(2000)))
