@@ -55,9 +55,7 @@ class Sender:
     `carry_on` keeps the device's other work going, and returns whether a write may block.
     """
 
-    def __init__(
-        self, board: "Board", kernels: Kernels, memory: Memory, carry_on: "Callable[[], bool]"
-    ) -> None:
+    def __init__(self, board: "Board", kernels: Kernels, memory: Memory, carry_on: "Callable[[], bool]") -> None:
         self._board = board
         self._kernels = kernels
         self._carry_on = carry_on

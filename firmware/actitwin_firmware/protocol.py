@@ -177,7 +177,11 @@ class Protocol:
             samples[i] = struct.unpack_from("<H", arguments, 4 + 2 * i)[0] & 0xFFF
         if slot == 0:
             graph = self._device.graph_for(self._staged)
-            self._vector, self._vector_slots, self._vector_next = Pipeline(graph), graph.configuration.slots, 0
+            self._vector, self._vector_slots, self._vector_next = (
+                Pipeline(graph),
+                graph.configuration.slots,
+                0,
+            )
         pipeline = self._vector
         if pipeline is None:
             raise RefusedError(wire.BAD_ARGUMENTS)

@@ -44,10 +44,18 @@ _ESP32: "dict[str, int | None]" = {
     "rtc_scl": 22,
     "rtc_sda": 21,
     "led": 2,
-    "usb_sense": None,
+    "usb_sense": 32,
     "battery": None,
 }
 PINS = {"pico": _PICO, "pico2": _PICO, "esp32": _ESP32}
 
-#: A JSON object in the board's file system, whose entries replace those above.
-PINS_FILE = "actitwin_pins.json"
+#: A JSON object in the board's file system. Its entries replace the pins above, and "board" the guess below.
+SETUP_FILE = "actitwin.json"
+
+
+def board_named_by(description: str) -> str:
+    """From MicroPython's `sys.implementation._machine`; "" for a board that has no file here."""
+    for chip, name in (("RP2040", "pico"), ("RP2350", "pico2"), ("ESP32", "esp32")):
+        if description.endswith(chip):
+            return name
+    return ""

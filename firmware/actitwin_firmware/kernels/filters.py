@@ -7,9 +7,7 @@ _SECTION_BYTES = const(13)
 
 
 @micropython.viper
-def cascade(
-    source: object, lane: object, count: int, design: object, at: int, state: object, restart: int
-) -> int:
+def cascade(source: object, lane: object, count: int, design: object, at: int, state: object, restart: int) -> int:
     """Filter `source` into `lane`. design[at:] is the guard, the number of sections, and the sections.
 
     The product c ⊗ v would take 44 bits, so v is split at bit 14, and the part of the low product that
