@@ -80,8 +80,11 @@ class VirtualBoard:
     def battery_mv(self) -> int:
         return self.battery
 
+    def uptime_ms(self) -> int:
+        return int((self.time.now - self.powered_at) / self.tick_us)
+
     def ticks_ms(self) -> int:
-        return (_FIRST_TICK + int((self.time.now - self.powered_at) / self.tick_us)) % _TICKS
+        return (_FIRST_TICK + self.uptime_ms()) % _TICKS
 
     def pause_us(self, duration: int) -> None:
         self.time.now += duration
@@ -91,8 +94,7 @@ class VirtualBoard:
 
     def wake_time(self, duration: int) -> int:
         """When the counter will have gone on by that many ticks."""
-        ticks = int((self.time.now - self.powered_at) / self.tick_us) + duration
-        return max(self.powered_at + int(ticks * self.tick_us) + 1, self.time.now)
+        return max(self.powered_at + int((self.uptime_ms() + duration) * self.tick_us) + 1, self.time.now)
 
     def receive(self) -> int:
         return self._cable.to_device.popleft() if self._cable.to_device and self._cable.flowing() else -1

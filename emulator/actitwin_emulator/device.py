@@ -3,6 +3,8 @@
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime, timedelta
+from os import PathLike
+from pathlib import Path
 from random import Random
 from typing import Self
 
@@ -23,6 +25,7 @@ from .engines.block import BlockEngine
 from .engines.bus import BusEngine
 from .engines.micropython import MicroPythonEngine
 from .faults import TEARS, LinkFaults, PowerLost
+from .image import ImageFile
 from .link import Cable, Port
 from .motion import AT_REST, Motion
 from .sensor import Sensor, Transducer
@@ -53,6 +56,7 @@ class Emulator:
         slow_flash: bool = False,
         seed: int = 0,
         now: datetime = _DEFAULT_NOW,
+        image: str | PathLike[str] | None = None,
         kernels: Kernels | None = None,
         interpreter: Sequence[str] | None = None,
     ) -> None:
@@ -80,6 +84,8 @@ class Emulator:
         self._engine: Engine | None = None
         self._tear = "random"
         self._next_motion: Callable[[int], Motion] | None = None
+        self._next_motion_at: int | None = None
+        self._image = None if image is None else ImageFile(Path(image), self._cells)
         self.restore_power()
 
     def __enter__(self) -> Self:
@@ -91,6 +97,8 @@ class Emulator:
     def close(self) -> None:
         """Switch off gently, and end the interpreter if there is one."""
         self.cut_power("all")
+        if self._image:
+            self._image.close()
 
     @property
     def now(self) -> datetime:
@@ -105,20 +113,14 @@ class Emulator:
     def wear(self, motion: Motion | Callable[[int], Motion], at: datetime | None = None) -> None:
         """Play a motion from `at`, or else from the next sample that the device takes.
 
-        A function is called, when its turn comes, with the rate that the device samples at.
+        A function is called with the device's rate, as soon as a session is under way.
         """
-        self._next_motion = None
-        if at is not None:
-            if not isinstance(motion, Motion):
-                raise ValueError("`at` needs a Motion, not a function")
-            self._transducer.wear(motion, (at - _UNIX_EPOCH) // _MICROSECOND)
-        elif self.engine == "micropython":
-            raise ValueError("the micropython engine cannot see the next sample coming: give `at`")
-        else:
+        with self.lock:
             self._next_motion = (lambda _: motion) if isinstance(motion, Motion) else motion
+            self._next_motion_at = None if at is None else (at - _UNIX_EPOCH) // _MICROSECOND
             self._put_on()
 
-    def port(self, timeout: float = 1.0) -> serial.SerialBase:
+    def port(self, timeout: float = 1.0) -> Port:
         """Like a USB port, it stops working for good if the device is unplugged or loses power."""
         if not self.powered:
             raise serial.SerialException("the device has no power")
@@ -219,9 +221,16 @@ class Emulator:
         self._cable.disconnect()
 
     def _put_on(self) -> None:
-        if self._next_motion and self._engine and (slot := self._engine.next_slot()):
-            self._transducer.wear(self._next_motion(slot[1]), slot[0])
-            self._next_motion = None
+        rate, slot_zero_ms = self._engine.grid() if self._engine else (0, 0)
+        if self._next_motion is None or not rate:
+            return
+        start = self._next_motion_at
+        if start is None:
+            board, period = self._board, 1000 // rate
+            passed = max(board.uptime_ms() - slot_zero_ms + period, 0) // period
+            start = board.powered_at + round((slot_zero_ms + passed * period) * board.tick_us)
+        self._transducer.wear(self._next_motion(rate), start)
+        self._next_motion = None
 
     def _run(self, seconds: float, done: Callable[[], bool]) -> None:
         with self.lock:

@@ -9,7 +9,7 @@ class Engine(Protocol):
     def turn(self) -> int:
         """Run the main loop once. Returns the milliseconds that it then wants to sleep."""
 
-    def next_slot(self) -> tuple[int, int] | None:
-        """The true time in µs of the next slot, and the rate; None if there is none, or it cannot be seen."""
+    def grid(self) -> tuple[int, int]:
+        """The rate, 0 unless it is recording; and the uptime of slot 0 in ms."""
 
     def close(self) -> None: ...

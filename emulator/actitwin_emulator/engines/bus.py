@@ -21,14 +21,8 @@ class BusEngine:
     def turn(self) -> int:
         return self._loop.turn()
 
-    def next_slot(self) -> tuple[int, int] | None:
-        device = self.device
-        if not device.recording:
-            return None
-        period = 1000 // device.rate
-        passed = max(device.clock.uptime_ms() - device.slot_zero_ms + period, 0) // period
-        uptime_ms = device.slot_zero_ms + passed * period
-        return self.board.powered_at + round(uptime_ms * self.board.tick_us), device.rate
+    def grid(self) -> tuple[int, int]:
+        return self.device.rate * self.device.recording, self.device.slot_zero_ms
 
     def close(self) -> None:
         """Nothing to release."""

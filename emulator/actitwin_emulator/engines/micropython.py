@@ -30,6 +30,7 @@ class BoardServer:
     def __init__(self, board: VirtualBoard) -> None:
         self._board = board
         self._buses = {"sensor": board.sensor_wires, "flash": board.flash_wires}
+        self.grid = 0, 0
 
     def perform(self, line: str) -> str | int:
         """Returns the line to answer with, or the milliseconds that the firmware wants to sleep."""
@@ -37,6 +38,7 @@ class BoardServer:
         for operation in line.split(";"):
             name, *arguments = operation.split() or [""]
             if name == "sleep":
+                self.grid = int(arguments[1]), int(arguments[2])
                 return int(arguments[0])
             answer = self._perform(name, arguments)
         return self._answer(answer)
@@ -101,8 +103,8 @@ class MicroPythonEngine:
         self._to.write(self._server.wake())
         return self._serve()
 
-    def next_slot(self) -> None:
-        return None
+    def grid(self) -> tuple[int, int]:
+        return self._server.grid
 
     def close(self) -> None:
         self._process.kill()

@@ -43,6 +43,7 @@ class RemoteBoard:
         self._told: list[str] = []
         self._ticks = self._taken = 0
         self._received = b""
+        self.grid = "0 0"
         self.name, identity, memory, block, chunk, has_rtc = self.ask("hello").decode().split()
         self._identity = unhexlify(identity)
         self.memory, self.block, self.chunk = int(memory), int(block), int(chunk)
@@ -75,7 +76,7 @@ class RemoteBoard:
 
     def sleep_ms(self, duration: int) -> None:
         if self._taken == len(self._received):
-            self._received, self._taken = self.ask(f"sleep {duration}"), 0
+            self._received, self._taken = self.ask(f"sleep {duration} {self.grid}"), 0
 
     def receive(self) -> int:
         if self._taken == len(self._received):
@@ -91,9 +92,15 @@ class RemoteBoard:
 
 
 def serve(exchange: "Callable[[str], str]") -> None:
-    from actitwin_firmware.main_loop import run
+    from actitwin_firmware.kernels import Kernels
+    from actitwin_firmware.main_loop import power_up
 
-    run(RemoteBoard(exchange))
+    board = RemoteBoard(exchange)
+    loop = power_up(board, Kernels())
+    while True:
+        idle_ms = loop.turn()
+        board.grid = f"{loop.device.rate * loop.device.recording} {loop.device.slot_zero_ms}"
+        board.sleep_ms(idle_ms)
 
 
 def _over_standard_streams(line: str) -> str:
