@@ -1,0 +1,6 @@
+"""Bytes from a device, or an image of its flash chip, to sessions."""
+
+from .model import Dump, Finding, Segment
+from .reading import looks_like_dump, read_dump
+
+__all__ = ["Dump", "Finding", "Segment", "looks_like_dump", "read_dump"]

@@ -1,0 +1,87 @@
+"""A segment's header, put together from either of its two copies."""
+
+import struct
+from dataclasses import dataclass
+from datetime import datetime
+
+from actitwin_firmware import log_format as fmt
+
+from ..configuration import Configuration, tagged
+from ..errors import InputError
+from ..zones import from_ms
+from .records import Records
+
+_FIELDS_SIZE = struct.calcsize(fmt.HEADER_FIELDS)
+_TIME_SOURCES = {fmt.TIME_UNKNOWN: "unknown", fmt.TIME_FROM_HOST: "host", fmt.TIME_FROM_RTC: "rtc"}
+# The years 1700 to 2200, which leaves room for any length of recording in every date library.
+PLAUSIBLE_MS = range(-8_520_336_000_000, 7_258_118_400_000)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Header:
+    session: int
+    segment: int
+    #: UTC of slot 0; None if the device did not know the time.
+    start_ms: int | None
+    stop_ms: int | None
+    time_source: str
+    previous_origin: int
+    previous_records: int
+    device: str
+    flash: str
+    firmware: str
+    configuration: Configuration
+
+    @property
+    def start(self) -> datetime | None:
+        return None if self.start_ms is None else from_ms(self.start_ms, self.configuration.zone)
+
+
+class NewerFormatError(InputError):
+    pass
+
+
+def read_header(records: Records) -> Header | None:
+    """None if pieces are missing from both copies. ValueError if it is whole but makes no sense."""
+    pieces: dict[int, bytes] = {}
+    totals = set()
+    found = records[(records.kind == fmt.HEADER) & (records.length >= _FIELDS_SIZE)]
+    for payload in map(found.payload, range(len(found))):
+        magic, version, offset, total = struct.unpack_from(fmt.HEADER_FIELDS, payload)
+        if magic == fmt.MAGIC and version > fmt.VERSION:
+            raise NewerFormatError(
+                f"it is in log format {version}, and this actitwin reads up to {fmt.VERSION}: install a newer actitwin"
+            )
+        piece = payload[_FIELDS_SIZE:]
+        if (magic, version) != (fmt.MAGIC, fmt.VERSION) or pieces.setdefault(offset, piece) != piece:
+            raise ValueError("its two copies disagree")
+        totals.add(total)
+    whole = b""
+    while pieces.get(len(whole)):
+        whole += pieces[len(whole)]
+    if len(totals) > 1:
+        raise ValueError("its two copies disagree")
+    return _decode(whole) if whole and totals == {len(whole)} else None
+
+
+def _decode(whole: bytes) -> Header:
+    tag, facts = next(tagged(whole))
+    if tag != fmt.TAG_SEGMENT or len(facts) < struct.calcsize(fmt.SEGMENT_FIELDS):
+        raise ValueError("it is malformed")
+    session, segment, start, stop, source, origin, count, _, device, flash, firmware = struct.unpack_from(
+        fmt.SEGMENT_FIELDS, facts
+    )
+    known = source in _TIME_SOURCES and source != fmt.TIME_UNKNOWN and start in PLAUSIBLE_MS
+    return Header(
+        session=session,
+        segment=segment,
+        start_ms=start if known else None,
+        stop_ms=stop if stop and stop in PLAUSIBLE_MS else None,
+        time_source=_TIME_SOURCES[source] if known else "unknown",
+        previous_origin=origin,
+        previous_records=count,
+        device=device.hex(),
+        flash=flash.hex(),
+        firmware=".".join(map(str, firmware)),
+        configuration=Configuration.decode(whole[2 + len(facts) :]),
+    )

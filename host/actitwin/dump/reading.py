@@ -1,0 +1,135 @@
+"""A file to a Dump: sorts its records into segments, and accounts for every byte that is not one."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from actitwin_firmware import log_format as fmt
+
+from ..errors import InputError
+from ..files import PathLike
+from .headers import Header, NewerFormatError, read_header
+from .model import Dump, Finding
+from .records import OVERHEAD, Records, scan
+from .segments import KNOWN_KINDS, SegmentReader
+
+_CHIP_SIZES = (1 << 24, 1 << 27)
+LARGEST_DUMP = 1 << 28
+_SNIFFED = 1 << 17
+# A header record's type, any length, origin and sequence number, and then the magic.
+_HEADER_START = re.compile(rb"\x01....\x00...\x00" + fmt.MAGIC, re.DOTALL)
+
+
+def looks_like_dump(path: PathLike) -> bool:
+    try:
+        with open(path, "rb") as file:
+            head = file.read(_SNIFFED)
+    except OSError:
+        return False
+    # Either will do, since damage may have taken the other.
+    return bool(_HEADER_START.search(head, 0, 16 * fmt.PAGE)) or len(scan(head, len(head))[0]) > 2
+
+
+def read_dump(source: PathLike | bytes) -> Dump:
+    """Read a download, or a plain image of the flash chip. Damage is listed in the result, not raised."""
+    name = "the dump" if isinstance(source, bytes) else str(source)
+    data = source if isinstance(source, bytes) else _load(Path(source))
+    if not data:
+        raise InputError(f"{name} is empty")
+    if not _HEADER_START.search(data):
+        blank = data.count(0xFF) == len(data)
+        raise InputError(
+            f"{name} is the image of an erased chip: it holds no recording"
+            if blank
+            else f"{name} is not an actitwin dump: it has no session header"
+        )
+    dump = Dump(name, len(data))
+    end = len(data) - fmt.SECTOR if len(data) in _CHIP_SIZES else len(data)
+    if fmt.ERASING in scan(data[end:], len(data) - end)[0].kind:
+        dump.damage.append(Finding("the chip was being erased; this is what was left of the old recordings"))
+    records, debris = scan(data, end)
+    _account_for_bytes(dump, records, debris)
+    try:
+        _read_segments(dump, _in_order(dump, records))
+    except NewerFormatError as error:
+        raise InputError(f"{name} cannot be read: {error}") from None
+    return dump
+
+
+def _load(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            if path.stat().st_size > LARGEST_DUMP or not path.is_file():
+                raise InputError(f"{path} is not an actitwin dump: a dump is a file of at most 256 MiB")
+            return file.read()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
+def _account_for_bytes(dump: Dump, records: Records, debris: list[tuple[int, int]]) -> None:
+    data = records.data
+    after = int(records.at[-1] + records.length[-1]) + fmt.CRC_SIZE if len(records) else 0
+    written = max(after, debris[-1][1] if debris else 0)
+    next_page = written + -written % fmt.PAGE
+    is_image = b"\xff" * fmt.PAGE in data[next_page : next_page + fmt.BLOCK]
+    if is_image and debris and debris[-1][0] >= after and debris[-1][1] - debris[-1][0] <= fmt.PAGE:
+        dump.notes.append(Finding(f"the last write, at byte {debris.pop()[0]}, was cut short by a loss of power"))
+    dump.damage += [Finding(f"bytes {start} to {end - 1} fail their checksum") for start, end in debris]
+    # A download ends with the end of a session, a reading of the clock, or a page closed at power-up.
+    closed = len(data) % fmt.PAGE == 0 and len(data) > after and not any(data[after:])
+    if not (is_image or closed or (len(records) and records.kind[-1] in (fmt.END, fmt.CLOCK))):
+        dump.damage.append(Finding("the file is cut short: it ends in the middle of a recording"))
+
+
+def _in_order(dump: Dump, records: Records) -> Records:
+    impossible = records.sequence > len(records.data) // OVERHEAD + fmt.BLOCK
+    if impossible.any():
+        dump.damage.append(Finding(f"{impossible.sum()} records have impossible sequence numbers"))
+        records = records[~impossible]
+    keys = records.origin << 24 | records.sequence
+    if np.all(keys[1:] > keys[:-1]):
+        return records
+    order = np.argsort(keys, kind="stable")
+    records, keys = records[order], keys[order]
+    again = np.flatnonzero(keys[1:] == keys[:-1]) + 1
+    # Of two different records with one number, neither can be believed.
+    rivals = [row for row in again.tolist() if records.payload(row) != records.payload(row - 1)]
+    keep = ~np.isin(keys, keys[rivals])
+    keep[again] = False
+    repeated = f", and {len(again)} are repeated" if len(again) else ""
+    dump.damage.append(Finding(f"records are out of order{repeated}; they were put back in sequence"))
+    return records[keep]
+
+
+def _read_segments(dump: Dump, records: Records) -> None:
+    origins, firsts = np.unique(records.origin, return_index=True)
+    readable: dict[int, tuple[Header, Records]] = {}
+    for origin, first, end in zip(origins.tolist(), firsts, [*firsts[1:], len(records)], strict=False):
+        group = records[first:end]
+        reason = "it is lost"
+        try:
+            if header := read_header(group):
+                readable[origin] = header, group
+                continue
+            if np.all(group.kind == fmt.HEADER):
+                continue  # The power failed while it was written, before anything was recorded.
+        except NewerFormatError:
+            raise
+        except ValueError as error:
+            reason = str(error)
+        dump.damage.append(Finding(f"{len(group)} records from page {origin} on have no usable header: {reason}"))
+
+    expected = {header.previous_origin: header.previous_records for header, _ in readable.values()}
+    for origin in sorted(expected.keys() - set(origins.tolist())):
+        if expected[origin]:
+            dump.damage.append(Finding(f"the segment that began at page {origin} is missing"))
+    for origin, (header, group) in readable.items():
+        segment, damage = SegmentReader(header, group, expected.get(origin, 0)).read()
+        dump.segments.append(segment)
+        dump.damage += damage
+    for kind, count in zip(*np.unique(records.kind, return_counts=True), strict=True):
+        if kind not in KNOWN_KINDS:
+            dump.notes.append(Finding(f"skipped {count} records of type {kind}, which this release does not know"))
+    if not dump.segments and not dump.damage:
+        dump.damage.append(Finding("no session's header is whole"))

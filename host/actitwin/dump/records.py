@@ -1,0 +1,87 @@
+"""Finds the sound records in a run of bytes. Assumes nothing about order or alignment."""
+
+import re
+import struct
+import zlib
+from array import array
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from actitwin_firmware import log_format as fmt
+
+OVERHEAD = fmt.ENVELOPE_SIZE + fmt.CRC_SIZE
+# What zlib's CRC-32 gives over any bytes followed by their own CRC.
+_RESIDUE = 0x2144DF1C
+# A type, a length that fits a page, and an origin and a sequence number below 2^24.
+_PLAUSIBLE = re.compile(rb"[\x01-\xfe][\x00-\xf2]...\x00...\x00", re.DOTALL)
+_PADDING = re.compile(rb"\xff*\x00*\xff*")
+
+Integers = NDArray[np.int64]
+
+
+def unpack_all(data: bytes, offsets: Integers, fields: str) -> list[Integers]:
+    """struct.unpack_from at many offsets, as one array for each field."""
+    layout = np.dtype([("", "<" + code) for code in fields[1:]])
+    if not len(offsets):
+        return [np.empty(0, np.int64) for _ in fields[1:]]
+    rows = sliding_window_view(np.frombuffer(data, np.uint8), layout.itemsize)[offsets].view(layout)[:, 0]
+    return [rows[name].astype(np.int64) for name in layout.names or ()]
+
+
+@dataclass(frozen=True)
+class Records:
+    data: bytes
+    #: Where each payload begins.
+    at: Integers
+    kind: Integers
+    length: Integers
+    origin: Integers
+    sequence: Integers
+
+    def __len__(self) -> int:
+        return len(self.at)
+
+    def __getitem__(self, which: NDArray[np.bool_] | Integers | slice) -> Self:
+        columns = (self.at, self.kind, self.length, self.origin, self.sequence)
+        return type(self)(self.data, *(column[which] for column in columns))
+
+    def payload(self, index: int) -> bytes:
+        return self.data[self.at[index] : self.at[index] + self.length[index]]
+
+    def of_kind(self, kind: int, fields: str) -> tuple[Self, list[Integers]]:
+        """Those of a type that are long enough for its fields, and the fields."""
+        chosen = self[(self.kind == kind) & (self.length >= struct.calcsize(fields))]
+        return chosen, unpack_all(self.data, chosen.at, fields)
+
+
+def scan(data: bytes, end: int) -> tuple[Records, list[tuple[int, int]]]:
+    """The records before `end`, and the spans that are neither a record nor padding."""
+    starts = array("q")
+    debris: list[tuple[int, int]] = []
+    at = settled = 0
+    while match := _PLAUSIBLE.search(data, at, end):
+        start = match.start()
+        stop = start + OVERHEAD + data[start + 1]
+        if stop > end or zlib.crc32(data[start:stop]) != _RESIDUE:
+            at = start + 1
+            continue
+        if start != settled:
+            _note_debris(data, settled, start, debris)
+        starts.append(start)
+        at = settled = stop
+    _note_debris(data, settled, end, debris)
+    offsets = np.frombuffer(starts, np.int64)
+    return Records(data, offsets + fmt.ENVELOPE_SIZE, *unpack_all(data, offsets, fmt.ENVELOPE)), debris
+
+
+def _note_debris(data: bytes, start: int, end: int, debris: list[tuple[int, int]]) -> None:
+    while start < end:
+        stop = min(start - start % fmt.PAGE + fmt.PAGE, end)
+        if not _PADDING.fullmatch(data, start, stop):
+            joins = debris and debris[-1][1] == start
+            debris.append((debris.pop()[0] if joins else start, stop))
+        start = stop

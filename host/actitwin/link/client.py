@@ -1,0 +1,102 @@
+"""What a program does with a device."""
+
+from datetime import datetime
+from typing import TYPE_CHECKING, Self
+
+import serial
+
+from actitwin_firmware import wire
+
+from ..errors import DeviceError, InputError
+from ..files import PathLike
+from ..progress import progress
+from ..settings import Settings
+from ..zones import to_ms
+from .commands import Commands
+from .download import download
+from .ports import open_port
+from .replies import Identity, Status
+from .transport import HostClock, Transport
+
+if TYPE_CHECKING:
+    from .selftest import Verdict
+
+_ERASE_STALLED_SECONDS = 30
+
+
+class Client:
+    """A board or an emulated device, on an open pyserial port or at any pyserial URL."""
+
+    def __init__(self, port: serial.SerialBase | str, *, clock: HostClock | None = None) -> None:
+        self._port = open_port(port) if isinstance(port, str) else port
+        self._clock = clock or HostClock()
+        self._commands = Commands(Transport(self._port, self._clock))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._port.close()
+
+    def identify(self) -> Identity:
+        return self._commands.identity
+
+    def status(self) -> Status:
+        return self._commands.status()
+
+    def settings(self) -> Settings | None:
+        """Those of the session that is going on, or else of the last one on the flash."""
+        header = self._commands.last_header(self.status())
+        return header.configuration.settings if header else None
+
+    def set_time(self) -> None:
+        """Give the device the host's time. A recording's own times stay as they are, and the drift is logged."""
+        self._commands.set_time()
+
+    def start(
+        self, settings: Settings | None = None, *, at: datetime | None = None, until: datetime | None = None
+    ) -> datetime:
+        """Set the time and begin a session: at `at`, or else on the next whole epoch. Returns when that is."""
+        start_ms, stop_ms = (0 if moment is None else to_ms(moment) for moment in (at, until))
+        if until is not None and stop_ms <= max(start_ms, 1000 * self._clock.utc()):
+            raise InputError("the stop time must lie in the future, and after the start")
+        checksum = self._commands.configure(settings or Settings())
+        self._commands.set_time()
+        self._commands.start(checksum, start_ms, stop_ms)
+        header = self._commands.last_header(self.status())
+        if header is None or header.start is None:
+            self._commands.request(wire.STOP)
+            raise DeviceError("the flash did not keep what was written to it: check its wires and its supply")
+        return header.start
+
+    def stop(self) -> None:
+        self._commands.request(wire.STOP)
+        self._commands.set_time()  # Logs the drift now, in case the battery does not last until the download.
+
+    def download(self, path: PathLike) -> int:
+        """Copy the log to a file, verified, and return its size. An interrupted download carries on."""
+        return download(self._commands, path)
+
+    def erase(self, *, force: bool = False) -> None:
+        """Refuses data that has not been downloaded, unless forced. Returns when the flash is blank."""
+        self._commands.request(wire.ERASE, bytes([force]))
+        status = self.status()
+        total, least, moved = status.left_to_erase, status.left_to_erase, self._clock.monotonic()
+        with progress("erasing", total) as reached:
+            while status.state == "erasing":
+                if status.left_to_erase < least:
+                    least, moved = status.left_to_erase, self._clock.monotonic()
+                elif self._clock.monotonic() - moved > _ERASE_STALLED_SECONDS:
+                    raise DeviceError("the erase has stalled: check the flash's wires and its supply")
+                reached(total - least)
+                self._clock.sleep(0.1)
+                status = self.status()
+
+    def selftest(self) -> list["Verdict"]:
+        """Check the chips and the device's arithmetic. No recording is changed."""
+        from .selftest import selftest
+
+        return selftest(self._commands)

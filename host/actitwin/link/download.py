@@ -1,0 +1,81 @@
+"""Copies a device's log to a file: resumable, verified against the chip, and never over another recording."""
+
+import os
+import shutil
+import zlib
+from pathlib import Path
+from typing import BinaryIO
+
+from actitwin_firmware import wire
+
+from ..errors import DeviceError, InputError
+from ..files import PathLike
+from ..progress import progress
+from .commands import Commands
+from .replies import RefusalError
+
+_PIECE = wire.LONGEST_READ
+_READINGS = 3
+
+
+def download(device: Commands, path: PathLike) -> int:
+    target = Path(path)
+    if not device.identity.capacity:
+        raise RefusalError(wire.NO_FLASH, bytes.fromhex(device.identity.flash_id))
+    length = device.set_time()
+    if not length:
+        raise DeviceError("the device holds no recording")
+    partial = target.with_name(f".{device.identity.device}.partial")
+    try:
+        if target.exists():
+            _adopt(device, target, partial, length)
+        with open(partial, "r+b" if partial.exists() else "w+b") as file:
+            _fetch(device, file, length)
+        partial.replace(target)
+    except OSError as error:
+        raise InputError(f"cannot write {target}: {error.strerror}") from None
+    try:
+        device.confirm(length)
+    except RefusalError as refusal:
+        # While a session goes on, the device keeps refusing to be erased, as it should.
+        if refusal.result not in (wire.BUSY, wire.NOT_DOWNLOADED):
+            raise
+    return length
+
+
+def _adopt(device: Commands, target: Path, partial: Path, length: int) -> None:
+    """An earlier download of the same log is extended. Anything else may be the only copy of a recording."""
+    size = target.stat().st_size
+    with target.open("rb") as file:
+        starts = range(0, size, _PIECE)
+        if size > length or not all(_agrees(device, file, at, min(_PIECE, size - at)) for at in starts):
+            raise InputError(f"{target} exists and holds something else: choose another name")
+    if not partial.exists():
+        shutil.copyfile(target, partial)
+
+
+def _fetch(device: Commands, file: BinaryIO, length: int) -> None:
+    with progress("downloading", length) as reached:
+        for address in range(0, length, _PIECE):
+            size = min(_PIECE, length - address)
+            readings = 0
+            while not _agrees(device, file, address, size):
+                if readings == _READINGS:
+                    raise DeviceError(
+                        f"the flash reads differently each time near byte {address}: check its wires and supply. "
+                        f"Nothing on it was changed, and what was read so far is in {file.name}"
+                    )
+                readings += 1
+                file.seek(address)
+                file.write(device.read(address, size))
+                file.flush()
+            reached(address + size)
+    file.truncate(length)
+    os.fsync(file.fileno())
+
+
+def _agrees(device: Commands, file: BinaryIO, address: int, size: int) -> bool:
+    """Compares what is in the file with a checksum that the device takes from the chip."""
+    file.seek(address)
+    held = file.read(size)
+    return len(held) == size and zlib.crc32(held) == device.checksum(address, size)

@@ -1,0 +1,182 @@
+"""Puts the firmware on a board through mpremote, and proves that it arrived."""
+
+import hashlib
+import json
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from contextlib import closing, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import actitwin_firmware
+from actitwin_firmware import wire
+from actitwin_firmware.boards.profiles import PINS, SETUP_FILE, board_named_by
+
+from ..errors import DeviceError, InputError
+from .commands import Commands
+from .ports import open_port
+from .transport import HostClock, Transport
+
+_OLDEST_MICROPYTHON = (1, 23)
+_MPREMOTE_SECONDS = 300
+_BOOT_SECONDS = 45
+_PACKAGE = Path(actitwin_firmware.__file__).parent
+_GET_MICROPYTHON = (
+    "on a Pico, hold BOOTSEL while plugging it in and copy the UF2 file from micropython.org/download to the "
+    "drive that appears; on an ESP32, write the file from that page with esptool"
+)
+_SURVEY = f"""
+import json, os, sys
+def text(name):
+    try:
+        with open(name) as file:
+            return file.read(2000)
+    except OSError:
+        return ""
+about = sys.implementation
+machine = getattr(about, "_machine", "")
+print(json.dumps([about.version[:2], machine, text("main.py"), text("{SETUP_FILE}"), os.listdir()]))
+"""
+_CLEAR = """
+import os
+def remove(path):
+    try:
+        for entry in list(os.ilistdir(path)):
+            if entry[0] not in (".", ".."):
+                (remove if entry[1] == 0x4000 else os.remove)(path + "/" + entry[0])
+        os.rmdir(path)
+    except OSError:
+        pass
+remove("lib/actitwin_firmware")
+"""
+_HASHES = """
+import binascii, hashlib, json
+def digest(name):
+    with open(name, "rb") as file:
+        return binascii.hexlify(hashlib.sha256(file.read()).digest()).decode()
+print(json.dumps([digest(name) for name in %r]))
+"""
+
+
+def firmware_files() -> list[str]:
+    """Relative to the package. `interfaces.py` is only for the type checker."""
+    found = (path.relative_to(_PACKAGE).as_posix() for path in _PACKAGE.rglob("*.py"))
+    return sorted(name for name in found if name not in ("interfaces.py", "main.py"))
+
+
+def install(port: str, board: str | None, pins: Sequence[str], tell: Callable[[str], None]) -> None:
+    if board is not None and board not in PINS:
+        raise InputError(f"unknown board {board!r}: choose from {', '.join(PINS)}")
+    moved = dict(map(_parse_pin, pins))
+    was_running = _release(port, tell)
+    try:
+        _copy(port, board, moved, tell)
+    except DeviceError:
+        if was_running:  # Do not leave a recording paused.
+            with suppress(DeviceError):
+                _mpremote(port, "reset")
+        raise
+    _mpremote(port, "reset")
+    tell(_await_answer(port))
+
+
+def _parse_pin(text: str) -> tuple[str, int | None]:
+    name, _, value = text.lower().partition("=")
+    if name not in PINS["pico"]:
+        raise InputError(f"--pin {text}: the names are {', '.join(PINS['pico'])}")
+    optional = name in ("rtc_i2c", "led", "usb_sense", "battery")
+    if value == "none" and optional:
+        return name, None
+    if not (value.isdecimal() and int(value) < 64):
+        raise InputError(f"--pin {text}: give a GPIO or bus number{', or none' * optional}")
+    return name, int(value)
+
+
+def _release(port: str, tell: Callable[[str], None]) -> bool:
+    """A recording ignores Ctrl-C, so our firmware has to be asked to make way."""
+    with closing(open_port(port)) as opened:
+        device = Commands(Transport(opened, HostClock()))
+        if not device.answers():
+            return False
+        if device.status().state in ("waiting", "recording"):
+            tell("pausing the recording; it goes on in a new segment after the reset")
+            device.set_time()
+        # If the answer is lost, the REPL is already there to ignore a repeat.
+        any(device.transport.exchange(wire.RELEASE, b"", 1.0) for _ in range(3))
+    return True
+
+
+def _copy(port: str, board: str | None, moved: dict[str, int | None], tell: Callable[[str], None]) -> None:
+    version, description, main, stored, names = _ask(port, _SURVEY)
+    release = ".".join(map(str, version))
+    if tuple(version) < _OLDEST_MICROPYTHON:
+        raise DeviceError(f"the board runs MicroPython {release}, and 1.23 or later is needed: {_GET_MICROPYTHON}")
+    setup: dict[str, Any] = {}
+    with suppress(ValueError, TypeError):
+        setup.update(json.loads(stored))
+    setup.update(moved, board=board or setup.get("board") or board_named_by(description))
+    if setup["board"] not in PINS:
+        raise DeviceError(f"there is no board file for {description!r}: if it is wired like one, name it with --board")
+    tell(f"found {description}, MicroPython {release}; installing for the {setup['board']}")
+    keep = []
+    if main and "actitwin_firmware" not in main:
+        backup = next(name for n in range(1, len(names) + 2) if (name := f"main.{n}.py") not in names)
+        keep = ["exec", f"import os; os.rename('main.py', '{backup}')", "+"]
+        tell(f"keeping the board's own main.py as {backup}")
+    with TemporaryDirectory() as folder:
+        sources = {f"lib/actitwin_firmware/{name}": _PACKAGE / name for name in firmware_files()}
+        for name, source in {**sources, "main.py": _PACKAGE / "main.py"}.items():
+            Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(source, Path(folder, name))
+        Path(folder, SETUP_FILE).write_text(json.dumps(setup))
+        _mpremote(port, *keep, "exec", _CLEAR, "+", "cp", "-r", "lib", SETUP_FILE, "main.py", ":", folder=folder)
+        files = [*sources, SETUP_FILE, "main.py"]
+        for name, digest in zip(files, _ask(port, _HASHES % files), strict=True):
+            if digest != hashlib.sha256(Path(folder, name).read_bytes()).hexdigest():
+                raise DeviceError(f"{name} did not arrive whole: try another cable, and run this again")
+    tell(f"copied and verified {len(files)} files")
+
+
+def _ask(port: str, program: str) -> Any:
+    printed = _mpremote(port, "exec", program)
+    try:
+        return json.loads(printed.splitlines()[-1])
+    except (ValueError, IndexError):
+        raise DeviceError(f"the board answered {printed[-200:]!r}: reset it, and run this again") from None
+
+
+def _mpremote(port: str, *arguments: str, folder: str | None = None) -> str:
+    target = port if "://" in port or not Path(port).exists() else Path(port).absolute()
+    command = [sys.executable, "-m", "mpremote", "connect", f"port:{target}", *arguments]
+    try:
+        done = subprocess.run(
+            command, cwd=folder, capture_output=True, text=True, errors="replace", timeout=_MPREMOTE_SECONDS
+        )
+    except subprocess.TimeoutExpired:
+        raise DeviceError(f"the board on {port} stopped answering mpremote: reset it, and run this again") from None
+    if "could not enter raw repl" in done.stderr + done.stdout:
+        raise DeviceError(f"no MicroPython prompt answers on {port}. To install MicroPython: {_GET_MICROPYTHON}")
+    if done.returncode:
+        raise DeviceError(f"mpremote failed on {port}: {(done.stderr or done.stdout).strip().splitlines()[-1:]}")
+    return done.stdout
+
+
+def _await_answer(port: str) -> str:
+    """After a reset a USB port vanishes for a moment, and MicroPython takes some seconds to compile."""
+    deadline = time.monotonic() + _BOOT_SECONDS
+    while time.monotonic() < deadline:
+        time.sleep(0.5)
+        with suppress(DeviceError), closing(open_port(port)) as opened:
+            device = Commands(Transport(opened, HostClock()))
+            if device.answers():
+                device.set_time()
+                identity = device.identity
+                return f"firmware {identity.firmware} answers as device {identity.device}; next, `actitwin selftest`"
+    raise DeviceError(
+        f"the firmware is installed, but does not answer on {port}. If the port's name changed, see "
+        "`actitwin devices`; else `mpremote repl` and Ctrl-D show what stops it, such as a wrong --pin"
+    )
