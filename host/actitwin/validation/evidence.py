@@ -1,0 +1,57 @@
+"""Where the samples to check a segment against come from: the dump itself, or the recording it was fed."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arithmetic import COUNTS_PER_G
+from ..dump import Segment
+from ..dump.spans import outside
+from ..recordings import Recording, resample
+
+Counts = NDArray[np.int16]
+
+
+class Evidence(Protocol):
+    #: Rows of first and end slot, where the device had samples and the evidence has none.
+    lost: NDArray[np.int64]
+    extremes: NDArray[np.int64]
+
+    def samples(self, first: int, end: int) -> Iterator[tuple[int, Counts]]: ...
+
+
+def to_counts(xyz: NDArray[np.float64]) -> Counts:
+    """What the ideal sensor makes of these accelerations."""
+    return np.clip(np.rint(xyz * COUNTS_PER_G), -2048, 2047).astype(np.int16)
+
+
+@dataclass
+class Replay:
+    """The recording's first sample fell `shift` slots before the segment's first."""
+
+    recording: Recording
+    segment: Segment
+    shift: int
+
+    def __post_init__(self) -> None:
+        self.recording = resample(self.recording, self.segment.rate)
+        self._sampled = outside(self.segment.gaps[:, :2], self.segment.length)
+        end = max(self.recording.length - self.shift, 0)
+        self.lost = np.array([[end, self.segment.length]] * (end < self.segment.length), np.int64).reshape(-1, 2)
+        self.extremes = np.zeros((2, 3), np.int64)
+        for _, counts in self.samples(0, self.segment.length):
+            self.extremes[0] = np.minimum(self.extremes[0], counts.min(axis=0))
+            self.extremes[1] = np.maximum(self.extremes[1], counts.max(axis=0))
+
+    def samples(self, first: int, end: int) -> Iterator[tuple[int, Counts]]:
+        """Without the slots that the device says it missed."""
+        for block in self.recording.blocks():
+            start = block.start - self.shift
+            if start >= end:
+                return
+            wanted = np.clip(self._sampled, max(start, first), min(start + len(block.xyz), end))
+            for low, high in wanted[wanted[:, 0] < wanted[:, 1]].tolist():
+                yield low, to_counts(block.xyz[low - start : high - start])

@@ -1,0 +1,114 @@
+"""Takes a dump through the three checks, segment by segment."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from ..arithmetic import Arithmetic
+from ..dump import Dump, Segment, read_dump
+from ..dump.spans import spans
+from ..files import PathLike
+from ..filter_design import design
+from ..progress import progress
+from ..recordings import Recording
+from ..signals import DATASETS, FILTERS, SIGNALS, datasets_for
+from .evidence import Evidence, Replay
+from .results import Validation
+
+
+def validate(dump: Dump | PathLike | bytes, *, against: Recording | None = None) -> Validation:
+    """`against` is the recording that the device was fed, from the first slot of its first session."""
+    dump = dump if isinstance(dump, Dump) else read_dump(dump)
+    result = Validation(dump.name, notes=list(dump.notes))
+    result.intact.checked = dump.size
+    for finding in dump.damage:
+        result.intact.fail(finding)
+    done = 0
+    with progress("validating", sum(segment.length for segment in dump.segments)) as reached:
+        for segment in dump.segments:
+            evidence = segment if against is None else _replay(against, segment, dump.segments[0])
+            usable = _check_coefficients(segment, result) and (against is not None or segment.settings.raw)
+            _check_segment(segment, evidence if usable else None, result, partial(_after, done, reached))
+            done += segment.length
+    _summarise(dump, result)
+    return result
+
+
+def _after(done: int, reached: Callable[[float], None], slot: int) -> None:
+    reached(done + slot)
+
+
+def _replay(recording: Recording, segment: Segment, first: Segment) -> Replay | None:
+    began, now = first.header.start_ms, segment.header.start_ms
+    if segment is first:
+        return Replay(recording, segment, 0)
+    if began is None or now is None or now < began:
+        return None
+    return Replay(recording, segment, (now - began) * segment.rate // 1000)
+
+
+def _check_coefficients(segment: Segment, result: Validation) -> bool:
+    """Wrong coefficients could make the references overflow, so a segment that has them goes no further."""
+    configuration = segment.header.configuration
+    sound = True
+    for name, stored in configuration.arithmetic.filters.items():
+        wanted = FILTERS[name]
+        possible = segment.rate > 2 * max(wanted.cutoffs)
+        if not (possible and configuration.stated_filters[name] == wanted and stored == design(wanted, segment.rate)):
+            text = f"the stored coefficients of the filter `{name}` are not those of an order-{wanted.order} "
+            cutoffs = "-".join(f"{cutoff:g}" for cutoff in wanted.cutoffs)
+            result.intact.fail(segment.finding(f"{text}{cutoffs} Hz {wanted.kind} at {segment.rate} Hz", 0, 0))
+            sound = False
+    return sound
+
+
+def _check_segment(
+    segment: Segment, evidence: Evidence | None, result: Validation, reached: Callable[[int], None]
+) -> None:
+    seen = np.zeros(len(segment.epochs.number), np.bool_)
+    if evidence is not None and len(seen):
+        from .stretch import Stretch
+
+        for first, end in _stretches(segment, evidence):
+            seen |= Stretch(segment, first, end, result).check(evidence, reached)
+    unseen, slots = segment.epochs.number[~seen], segment.header.configuration.slots
+    if isinstance(evidence, Replay):
+        # The device has samples where the recording has none: it was fed something else.
+        for first, end in spans(unseen, unseen + 1).tolist():
+            text = f"the recording has no samples for epochs {first} to {end - 1}"
+            result.bit_exact.fail(segment.finding(text, first * slots, end * slots))
+        return
+    reason = "their samples or the filters' state are lost" if evidence else "there is nothing to compare them with"
+    for first, end in spans(unseen, unseen + 1).tolist():
+        text = f"epochs {first} to {end - 1} were not checked: {reason}"
+        result.notes.append(segment.finding(text, first * slots, end * slots))
+
+
+def _stretches(segment: Segment, evidence: Evidence) -> Iterator[tuple[int, int]]:
+    """What lies between the losses, each part from its first whole checkpoint."""
+    size = _state_size(segment.header.configuration.arithmetic)
+    whole = [at for at, words in segment.checkpoints.items() if len(words) == size and max(map(abs, words)) < 2**29]
+    resumable = np.array(sorted([0, *whole, segment.length]))
+    for start, end in np.r_[0, evidence.lost.ravel(), segment.length].reshape(-1, 2).tolist():
+        first = int(resumable[np.searchsorted(resumable, start)])
+        if first < end:
+            yield first, end
+
+
+def _state_size(arithmetic: Arithmetic) -> int:
+    signals = [SIGNALS[name] for name in arithmetic.signals]
+    words = sum(signal.accumulator == "crossings" for signal in signals)
+    for dataset in (DATASETS[name] for name in datasets_for(signals)):
+        if dataset.filter:
+            words += 2 * len(arithmetic.filters[dataset.filter].sections)
+        words += {"difference": 1, "median": arithmetic.rate}.get(dataset.operation, 0)
+    return words
+
+
+def _summarise(dump: Dump, result: Validation) -> None:
+    samples = sum(int(segment.runs.size.sum()) for segment in dump.segments)
+    epochs = sum(len(segment.epochs.number) for segment in dump.segments)
+    result.intact.summary = f"{dump.size:,} bytes, {samples:,} samples, {epochs:,} epochs"
+    lacks_samples = epochs and not samples
+    result.summarise_comparisons("no raw samples: give --against" if lacks_samples else "no epoch can be checked")
