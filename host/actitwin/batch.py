@@ -1,0 +1,108 @@
+"""The same work on many files: in this process, on all cores, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Generic, TypeVar
+
+from .errors import ActitwinError, DataWarning, InputError
+from .progress import progress
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Batch(Generic[T]):
+    """Both lists are in the order that the files were given."""
+
+    results: list[tuple[Path, T]]
+    #: Each names its file.
+    failures: list[str]
+
+
+def run_batch(
+    work: Callable[[Path], T], paths: Sequence[Path], *, jobs: int | None = None, scheduler: str | None = None
+) -> Batch[T]:
+    """`work` must be picklable. A file that fails does not stop the rest; warnings are raised again here."""
+    if jobs is not None and jobs < 1:
+        raise InputError("--jobs is at least 1")
+    attempt = partial(_attempt, work, len(paths) > 1)
+    workers = min(jobs or os.cpu_count() or 1, len(paths))
+    if scheduler:
+        outcomes = _on_cluster(attempt, paths, scheduler)
+    else:
+        outcomes = _on_cores(attempt, paths, workers) if workers > 1 else map(attempt, paths)
+    batch: Batch[T] = Batch([], [])
+    with progress("files", len(paths) if len(paths) > 1 else 0) as reached:
+        for done, (path, outcome) in enumerate(zip(paths, outcomes, strict=True), 1):
+            for text in outcome.warnings:
+                warnings.warn(text, DataWarning, stacklevel=2)
+            batch.results.extend((path, result) for result in outcome.result)
+            if outcome.failure:
+                batch.failures.append(outcome.failure if path.name in outcome.failure else f"{path}: {outcome.failure}")
+            reached(done)
+    return batch
+
+
+@dataclass(frozen=True)
+class _Outcome(Generic[T]):
+    result: tuple[T, ...] = ()
+    failure: str = ""
+    warnings: tuple[str, ...] = ()
+
+
+def _attempt(work: Callable[[Path], T], among_others: bool, path: Path) -> _Outcome[T]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DataWarning)
+        try:
+            result = work(path)
+        except (ActitwinError, OSError) as error:
+            return _Outcome(failure=str(error))
+        except Exception as error:
+            # A fault of ours that one file brings out must not cost a whole cohort's results.
+            if not among_others:
+                raise
+            return _Outcome(failure=f"unexpected {type(error).__name__}: {error}")
+    texts = (str(each.message) for each in caught if issubclass(each.category, DataWarning))
+    named = (text if path.name in text or not among_others else f"{path}: {text}" for text in texts)
+    return _Outcome((result,), warnings=tuple(named))
+
+
+def _on_cores(attempt: Callable[[Path], _Outcome[T]], paths: Sequence[Path], workers: int) -> Iterator[_Outcome[T]]:
+    done = 0
+    try:
+        # Forking a process that has polars' threads in it can deadlock.
+        with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
+            for outcome in pool.map(attempt, paths):
+                done += 1
+                yield outcome
+    except BrokenProcessPool:
+        # Some file killed its worker. Each of the rest gets a process of its own, to find which.
+        if len(paths) == 1:
+            yield _Outcome(failure="the process working on it died, perhaps for lack of memory")
+        else:
+            for path in paths[done:]:
+                yield from _on_cores(attempt, [path], 1)
+
+
+def _on_cluster(attempt: Callable[[Path], _Outcome[T]], paths: Sequence[Path], address: str) -> Iterator[_Outcome[T]]:
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise InputError("--scheduler needs Dask: install actitwin's `cluster` extra") from None
+    try:
+        client = Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+    with client:
+        for future in [client.submit(attempt, path.resolve(), pure=False) for path in paths]:
+            try:
+                yield future.result()
+            except KilledWorker:
+                yield _Outcome(failure="the worker died on it, perhaps for lack of memory")

@@ -1,0 +1,98 @@
+"""Commands that run the emulated device."""
+
+import signal
+from dataclasses import asdict
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from ..errors import InputError
+from ..files import refuse_overwriting
+from .options import DeviceOptions, EmulatorOptions, Output, Reading, grouped
+from .output import FAILED, SUCCESS, complain, say
+
+app = typer.Typer()
+_DAY = 86400
+
+
+@app.command()
+def demo(
+    output: Annotated[Path, Option("--output", "-o", help="The folder to write.")] = Path("demo"),
+) -> None:
+    """Emulate a synthetic day, download it, validate it, and write the report."""
+    from ..dump import read_dump
+    from ..export.dumps import export_dump
+    from ..files import whole_file
+    from ..movement import synthetic
+    from ..settings import Settings
+    from ..simulation import Twin
+    from ..validation import validate
+
+    output.mkdir(parents=True, exist_ok=True)
+    with (
+        Twin(now=datetime(2026, 1, 5, 11, 59, 30, tzinfo=UTC)) as twin,
+        whole_file(output / "demo.dump") as scratch,
+    ):
+        twin.feed(synthetic("day"))
+        twin.client().start(Settings(subject="demo", zone="UTC"))
+        twin.advance(_DAY + 30)
+        twin.client().stop()
+        size = twin.client().download(scratch)
+    say(f"recorded a synthetic day at 10 Hz, and downloaded {size:,} bytes through the serial protocol")
+    dump = read_dump(output / "demo.dump")
+    result = validate(dump)
+    say(result)
+    export_dump(dump, output / "epochs.csv")
+    say(f"wrote {output / 'epochs.csv'}")
+    raise typer.Exit(SUCCESS if result.passed else FAILED)
+
+
+@app.command()
+@grouped
+def emulate(
+    recording: Path, output: Output, device: DeviceOptions, emulator: EmulatorOptions, reading: Reading
+) -> None:
+    """Replay a recording through the emulated device, and write its dump."""
+    from ..plans import settings_from
+
+    refuse_overwriting(output, recording)
+    settings = settings_from(device.plan(reading.encoding))
+    source = reading.read(recording)
+    from .. import simulation
+
+    size = simulation.emulate(source, output, settings, **asdict(emulator))
+    say(f"wrote {output}: {size:,} bytes, {settings.rate} Hz, {len(settings.signals)} signals")
+    raise typer.Exit(FAILED if source.damage else SUCCESS)
+
+
+@app.command()
+@grouped
+def serve(
+    emulator: EmulatorOptions,
+    reading: Reading,
+    recording: Annotated[Path | None, Argument(help="Played from the first sample. [default: synthetic days]")] = None,
+    tcp: Annotated[
+        int | None,
+        Option(metavar="PORT", min=0, max=65535, help="Use this loopback port; 0 for any free one."),
+    ] = None,
+    speed: Annotated[float, Option(help="Device seconds to a real second.")] = 1,
+    image: Annotated[Path | None, Option(metavar="FILE", help="Keep the flash in this file between runs.")] = None,
+    rtc: Annotated[bool, Option("--rtc", help="Fit the backed-up clock.")] = False,
+) -> None:
+    """Put an emulated device on a pseudo-terminal or a loopback socket. Prints the value for --port."""
+    from ..simulation import Twin
+
+    if not 0 < speed <= 1e6:
+        raise InputError("--speed is more than 0 and at most 1,000,000")
+    options = {name: value for name, value in asdict(emulator).items() if value is not None}
+    with Twin(now=datetime.now(UTC), rtc=rtc, image=image, **options) as twin:
+        twin.feed(reading.read(recording) if recording else "day")
+        server = twin.server(tcp=tcp, speed=speed)
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda *_: server.stop())
+        say(server.url)
+        complain("serving an emulated device; Ctrl-C stops it")
+        server.run()

@@ -1,0 +1,135 @@
+"""Groups of options that several commands share."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, is_dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from ..signals import DEFAULT_SIGNALS, DEFAULT_THRESHOLD
+
+if TYPE_CHECKING:
+    from ..recordings import Recording
+    from ..reference.method import Method
+
+Output = Annotated[Path, Option("--output", "-o", help="The file to write.")]
+Json = Annotated[bool, Option("--json", help="Print JSON instead of text.")]
+Session = Annotated[int | None, Option(help="Use only this session of a dump.")]
+Encoding = Annotated[str | None, Option(help="The code page of a text file that is not Unicode.")]
+Signals = Annotated[
+    list[str] | None,
+    Option(
+        "--metric",
+        "-m",
+        metavar="NAME",
+        help=f"One of `actitwin signals`, or `all`; may be repeated. [default: {' '.join(DEFAULT_SIGNALS)}]",
+    ),
+]
+Axis = Annotated[str | None, Option(help="The axis of the movisens signals. [default: y]")]
+CalibrationFile = Annotated[Path | None, Option(metavar="FILE", help="A file from `actitwin calibrate`.")]
+
+
+def grouped(command: Callable[..., None]) -> Callable[..., None]:
+    """Offer the fields of each dataclass parameter as options, and hand the command the filled dataclass."""
+    own = inspect.signature(command).parameters.values()
+    groups: dict[str, Any] = {each.name: each.annotation for each in own if is_dataclass(each.annotation)}
+    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+    flat = [
+        member.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+        for each in own
+        for member in members.get(each.name, {each.name: each}).values()
+    ]
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        filled = {name: groups[name](**{key: given.pop(key) for key in keys}) for name, keys in members.items()}
+        command(**given, **filled)
+
+    run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    run.__annotations__ = {each.name: each.annotation for each in flat}
+    return run
+
+
+def names_in(given: list[str] | None) -> tuple[str, ...]:
+    return tuple(name for names in given or () for name in names.split(",") if name.strip())
+
+
+@dataclass(frozen=True)
+class Reading:
+    input_rate: Annotated[float | None, Option(metavar="HZ", help="The rate of a file that does not say.")] = None
+    unit: Annotated[str | None, Option(help="g, mg or m/s2, for a file that does not say.")] = None
+    date_order: Annotated[str | None, Option(help="dmy or mdy, for dates that could be either.")] = None
+    input_zone: Annotated[str | None, Option(help="The time zone of a file's wall-clock times.")] = None
+    encoding: Encoding = None
+    session: Session = None
+
+    def read(self, path: Path) -> "Recording":
+        from ..inputs import read_recording
+
+        options = asdict(self)
+        return read_recording(path, zone=options.pop("input_zone"), **options)
+
+
+@dataclass(frozen=True)
+class Cohort:
+    jobs: Annotated[int | None, Option("--jobs", "-j", help="Files at a time. [default: one a core]")] = None
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None
+
+
+@dataclass(frozen=True)
+class MethodOptions:
+    epoch: Annotated[float, Option(help="Seconds.")] = 60
+    signals: Signals = None
+    threshold: Annotated[str, Option(help="For ZCM and TAT: g, epoch-sd or recording-sd.")] = str(DEFAULT_THRESHOLD)
+    filter_start: Annotated[str, Option(help="steady, or zero as in GGIR.")] = "steady"
+    filter_order: Annotated[int | None, Option(help="Replaces the order of the 0.25-2.5 Hz band-pass.")] = None
+    noise_variance: Annotated[float | None, Option(help="AI's, in g². [default: the calibration's, or 0]")] = None
+    sigma0: Annotated[float | None, Option(help="For ai_bai, in g. [default: from still seconds]")] = None
+    axis: Axis = None
+    calibration: CalibrationFile = None
+
+    def method(self) -> "Method":
+        from ..calibration import Calibration
+        from ..plans import parse_threshold
+        from ..reference.method import Method
+
+        given = {name: value for name, value in asdict(self).items() if value is not None}
+        given.update(signals=names_in(self.signals), threshold=parse_threshold(self.threshold))
+        if self.calibration:
+            given["calibration"] = Calibration.load(self.calibration)
+        return Method(**given)
+
+
+@dataclass(frozen=True)
+class DeviceOptions:
+    rate: Annotated[float | None, Option(help="1, 10, 25, 50 or 100 Hz. [default: 10]")] = None
+    epoch: Annotated[float | None, Option(help="1 to 60 seconds. [default: 60]")] = None
+    signals: Signals = None
+    raw: Annotated[bool | None, Option("--raw/--no-raw", help="Store the samples too. [default: raw]")] = None
+    threshold: Annotated[
+        str | None, Option(help=f"For ZCM and TAT: g, or epoch-sd. [default: {DEFAULT_THRESHOLD}]")
+    ] = None
+    axis: Axis = None
+    calibration: CalibrationFile = None
+    subject: Annotated[str | None, Option(help="Who wears the device.")] = None
+    zone: Annotated[str | None, Option(help="Where it is worn, such as Europe/Budapest.")] = None
+    config: Annotated[Path | None, Option(metavar="FILE", help="Settings in TOML; options override them.")] = None
+
+    def plan(self, encoding: str | None = None) -> dict[str, Any]:
+        from ..plans import read_plan
+
+        given = asdict(self) | {"signals": names_in(self.signals) or None, "config": None}
+        stored = read_plan(self.config, encoding) if self.config else {}
+        return stored | {name: value for name, value in given.items() if value is not None}
+
+
+@dataclass(frozen=True)
+class EmulatorOptions:
+    engine: Annotated[str, Option(help="block, bus or micropython.")] = "block"
+    board: Annotated[str | None, Option(help="Keep to the RAM of a pico, pico2, esp32 or c8051f410.")] = None
+    flash: Annotated[str | None, Option(help="The flash chip: w25q128jv or w25q01jv.")] = None
+    sensor: Annotated[str, Option(help="ideal, or realistic with the data sheet's faults.")] = "ideal"
+    seed: Annotated[int, Option(help="Decides the device's id and the realistic sensor's faults.")] = 0

@@ -1,0 +1,58 @@
+"""Results go to standard output; progress, warnings and errors to standard error."""
+
+import json
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import NoReturn
+
+import typer
+
+from ..progress import Reached, display
+
+SUCCESS, FAILED, UNUSABLE, NOT_CHECKED = range(4)
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def _harmless(text: object) -> str:
+    return _CONTROL.sub(lambda match: f"\\x{ord(match[0]):02x}", str(text))
+
+
+def say(text: object) -> None:
+    print(_harmless(text), flush=True)
+
+
+def say_json(value: object) -> None:
+    print(json.dumps(value, indent=2))
+
+
+def complain(text: str) -> None:
+    print(_harmless(text), file=sys.stderr)
+
+
+def finish(failures: Sequence[str], succeeded: int, status: int = SUCCESS) -> NoReturn:
+    """End a command that worked on several things, listing those that failed."""
+    if failures and len(failures) + succeeded > 1:
+        complain(f"{len(failures)} of {len(failures) + succeeded} failed:")
+    for failure in failures:
+        complain(f"error: {failure}")
+    raise typer.Exit((FAILED if succeeded else UNUSABLE) if failures else status)
+
+
+@contextmanager
+def progress_bar(label: str, total: float) -> Iterator[Reached]:
+    """Work inside other work shows no bar of its own."""
+    if not total:
+        yield lambda done: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    outer = display.set(None)
+    try:
+        with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+            task = bar.add_task(label, total=total)
+            yield lambda done: bar.update(task, completed=done)
+    finally:
+        display.reset(outer)

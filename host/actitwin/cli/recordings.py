@@ -1,0 +1,53 @@
+"""Commands that compute signals from recordings."""
+
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from ..files import refuse_overwriting
+from ..signals import DEVICE_RATES, SIGNALS
+from .options import Cohort, MethodOptions, Output, Reading, grouped
+from .output import FAILED, SUCCESS, finish, say
+
+app = typer.Typer()
+
+
+@app.command()
+@grouped
+def metrics(
+    recordings: list[Path],
+    output: Output,
+    options: MethodOptions,
+    reading: Reading,
+    cohort: Cohort,
+    format: Annotated[str | None, Option(help="csv, parquet or awd. [default: by the file's name]")] = None,
+) -> None:
+    """Compute signals from recordings with the ideal reference."""
+    method = options.method()
+    from ..batch import run_batch
+    from ..export.measured import measure, write_measured
+    from ..export.writers import choose_format
+
+    refuse_overwriting(output, *recordings)
+    format = choose_format(output, format, ("csv", "parquet", "awd")[: 3 if len(recordings) == 1 else 2])
+    batch = run_batch(partial(measure, reading.read, method), recordings, **asdict(cohort))
+    if batch.results:
+        write_measured(batch.results, output, format, name_files=len(recordings) > 1)
+        say(f"wrote {output}: {sum(len(each.rows) for _, each in batch.results):,} epochs")
+    damaged = any(each.method["damage"] for _, each in batch.results)
+    finish(batch.failures, len(batch.results), FAILED if damaged else SUCCESS)
+
+
+@app.command()
+def signals() -> None:
+    """List every signal, with its unit and the lowest rate at which the device computes it."""
+    width = max(map(len, SIGNALS))
+    say(f"{'name':<{width}}  {'unit':<9}  {'device':<11}  meaning")
+    for signal in SIGNALS.values():
+        lowest = min(rate for rate in DEVICE_RATES if rate > signal.rate_must_exceed)
+        where = f"from {lowest} Hz" if signal.on_device else "no"
+        say(f"{signal.name:<{width}}  {signal.unit:<9}  {where:<11}  {signal.description}")

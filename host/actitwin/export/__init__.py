@@ -1,0 +1,1 @@
+"""Epochs and samples, in the files that other tools want."""

@@ -1,0 +1,83 @@
+"""Tables to CSV and Parquet, each with the method that produced it."""
+
+import json
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+
+import polars as pl
+from polars.io.plugins import register_io_source
+
+from .. import __version__
+from ..errors import InputError
+from ..files import PathLike, whole_file
+from ..zones import from_ms
+from .tables import Part, typed_time
+
+_SUFFIXES = {".parquet": "parquet", ".pq": "parquet", ".awd": "awd"}
+_WALL_CLOCK = "%Y-%m-%dT%H:%M:%S%.3f"
+
+
+def choose_format(path: PathLike, wanted: str | None, allowed: tuple[str, ...]) -> str:
+    suffix = Path(path).suffix.lower()
+    if wanted is None and suffix in (
+        ".gz",
+        ".zip",
+        ".xlsx",
+        ".xls",
+        ".npy",
+        ".npz",
+        ".json",
+        ".html",
+        ".dump",
+    ):
+        raise InputError(f"cannot write a {suffix} file: the formats here are {', '.join(allowed)}")
+    chosen = (wanted or _SUFFIXES.get(suffix, "csv")).lower()
+    if chosen not in allowed:
+        raise InputError(f"the format {chosen} does not apply here: choose from {', '.join(allowed)}")
+    return chosen
+
+
+def write_parts(
+    parts: Callable[[], Iterator[Part]],
+    zones: set[str],
+    path: PathLike,
+    format: str,
+    method: Mapping[str, object],
+) -> None:
+    """Only one part is in memory at a time. A CSV's method goes in a file beside it, with `.json` added."""
+    described = json.dumps({"actitwin": __version__, **method}, indent=2, ensure_ascii=False)
+    with whole_file(path) as scratch:
+        if format == "parquet":
+            _write_parquet(parts, zones, scratch, described)
+            return
+        with scratch.open("wb") as file:
+            for number, (rows, zone) in enumerate(parts()):
+                times = [_iso_time(zone)] if "time" in rows else []
+                rows.with_columns(_inert(pl.col(pl.String)), *times).write_csv(file, include_header=number == 0)
+        with whole_file(f"{path}.json") as beside:
+            beside.write_text(described + "\n", encoding="utf-8", errors="replace")
+
+
+def write_table(rows: pl.DataFrame, path: PathLike, method: Mapping[str, object], zone: str = "") -> None:
+    """CSV or Parquet, as the file's name says. The table need not have a `time` column."""
+    format = choose_format(path, None, ("csv", "parquet"))
+    write_parts(lambda: iter([Part(rows, zone)]), {zone}, path, format, method)
+
+
+def _write_parquet(parts: Callable[[], Iterator[Part]], zones: set[str], path: Path, method: str) -> None:
+    def frames(*_: object) -> Iterator[pl.DataFrame]:
+        return (rows.with_columns(typed_time(zones)) if "time" in rows else rows for rows, _ in parts())
+
+    source = register_io_source(frames, schema=next(frames()).schema)
+    source.sink_parquet(path, metadata={"actitwin": method.encode(errors="replace").decode()})
+
+
+def _iso_time(zone: str) -> pl.Expr:
+    if not zone.startswith(("+", "-")):
+        return typed_time({zone}).dt.to_string(_WALL_CLOCK + "%:z" * bool(zone))
+    return (typed_time({""}) + from_ms(0, zone).utcoffset()).dt.to_string(_WALL_CLOCK + zone)
+
+
+def _inert(text: pl.Expr) -> pl.Expr:
+    """A spreadsheet would run a cell that begins like a formula."""
+    return text.str.replace(r"^([=+\-@\t\r])", "'$1")

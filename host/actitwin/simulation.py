@@ -1,0 +1,163 @@
+"""Settings and a recording to an emulated device: the host's one door to the emulator."""
+
+import warnings
+from contextlib import ExitStack
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from actitwin_emulator import Emulator, Motion, Sensor
+from actitwin_emulator.chips.w25q import PARTS
+from actitwin_emulator.server import Server
+
+from . import jit  # noqa: F401  Announces the compilation of the firmware's kernels too.
+from .dump import Dump, read_dump
+from .errors import DataWarning, InputError
+from .files import PathLike, whole_file
+from .inputs import read_recording
+from .link.client import Client
+from .link.transport import HostClock
+from .movement import KINDS, synthetic
+from .progress import progress
+from .recordings import Recording, resample
+from .settings import Settings
+from .zones import from_ms, parse_zone, to_ms, zone_of
+
+_SET_UP = timedelta(seconds=5)
+_STEPS = 200
+_WRITTEN_AT_ONCE = 1 << 20
+# More than the codec takes for full-scale noise, with all framing.
+_MOST_BYTES_A_SAMPLE = 7
+_ENDLESS_SECONDS = 366 * 86400
+
+
+class Twin(Emulator):
+    """An Emulator with the host's conveniences: recordings to wear, a client, and a port for other programs."""
+
+    def __init__(self, *, sensor: Sensor | str = "ideal", seed: int = 0, **options: Any) -> None:
+        if seed < 0:
+            raise InputError("the seed cannot be negative")
+        if isinstance(sensor, str):
+            if sensor not in ("ideal", "realistic"):
+                raise InputError(f"unknown sensor {sensor!r}: choose from ideal, realistic")
+            sensor = Sensor.realistic(seed) if sensor == "realistic" else Sensor()
+        self._band_limited, self._seed = sensor.band_limited, seed
+        self._servers = ExitStack()
+        try:
+            super().__init__(sensor=sensor, seed=seed, **options)
+        except (ValueError, FileNotFoundError) as error:
+            raise InputError(str(error)) from None
+
+    def close(self) -> None:
+        self._servers.close()
+        super().close()
+
+    def feed(self, movement: Recording | PathLike, *, at: datetime | None = None) -> None:
+        """Wear a recording, a file or an endless synthetic movement: from `at`, or from the next sample taken."""
+        if isinstance(movement, str) and movement in KINDS:
+            self.wear(
+                lambda rate: self._motion_of(synthetic(movement, _ENDLESS_SECONDS, rate=rate, seed=self._seed), rate),
+                at,
+            )
+        else:
+            self.wear(
+                partial(self._motion_of, movement if isinstance(movement, Recording) else read_recording(movement)),
+                at,
+            )
+
+    def _motion_of(self, recording: Recording, rate: int) -> Motion:
+        """Resampled to the device's rate, unless the sensor limits the bandwidth itself."""
+        played = recording if self._band_limited and recording.rate > rate else resample(recording, rate)
+        return Motion.streamed(played.blocks(), played.rate, played.length)
+
+    def client(self) -> Client:
+        """On a new port. Its clock and its waits are the emulator's virtual time."""
+
+        def seconds() -> float:
+            return self.now.timestamp()
+
+        return Client(self.port(), clock=HostClock(seconds, seconds, self.advance))
+
+    def dump(self) -> Dump:
+        """Download what has been recorded so far."""
+        with TemporaryDirectory() as folder:
+            self.client().download(path := Path(folder, "twin.dump"))
+            return read_dump(path.read_bytes())
+
+    def server(self, *, tcp: int | None = None, speed: float = 1.0) -> Server:
+        try:
+            return Server(self, tcp=tcp, speed=speed)
+        except OSError as error:
+            raise InputError(f"cannot serve on port {tcp}: {error.strerror}") from None
+
+    def serve(self, *, tcp: int | None = None, speed: float = 1.0) -> str:
+        """Serve in the background until `close`. Returns the port, for pyserial or for --port."""
+        return self._servers.enter_context(self.server(tcp=tcp, speed=speed)).url
+
+
+def emulate(
+    recording: Recording,
+    path: PathLike,
+    settings: Settings | None = None,
+    *,
+    engine: str = "block",
+    board: str | None = None,
+    flash: str | None = None,
+    sensor: str = "ideal",
+    seed: int = 0,
+) -> int:
+    """Replay a recording through the device, and write the dump. Returns its size.
+
+    Unless `flash` names a chip, the device gets the smallest that is sure to hold the recording.
+    """
+    settings = settings or Settings()
+    if not settings.zone:
+        settings = replace(settings, zone=zone_of(recording.start))
+    slots = resample(recording, settings.rate).length
+    if not slots:
+        raise InputError(f"{recording.name} is shorter than one sample at {settings.rate} Hz")
+    start = _start(recording, settings)
+    seconds = slots / settings.rate
+    options: dict[str, Any] = {
+        "engine": engine,
+        "board": board,
+        "flash": flash or _chip_for(settings, slots),
+        "seed": seed,
+    }
+    with whole_file(path) as scratch, Twin(sensor=sensor, now=start - _SET_UP, **options) as emulator:
+        client = emulator.client()
+        emulator.feed(recording, at=start)
+        client.start(settings, at=start, until=start + timedelta(seconds=seconds))
+        with progress("emulating", _STEPS) as reached:
+            for step in range(_STEPS):
+                emulator.advance((seconds + 2 * _SET_UP.seconds) / _STEPS)
+                reached(step + 1)
+        status = client.status()
+        with scratch.open("wb") as file:
+            for address in range(0, status.used, _WRITTEN_AT_ONCE):
+                file.write(emulator.read_flash(address, min(_WRITTEN_AT_ONCE, status.used - address)))
+    if status.ended == "full":
+        warnings.warn(
+            f"the flash was full after {status.slots / slots:.1%} of the recording, and the device stopped there",
+            DataWarning,
+            stacklevel=2,
+        )
+    return status.used
+
+
+def _start(recording: Recording, settings: Settings) -> datetime:
+    start = recording.start or datetime(1970, 1, 1)
+    if start.tzinfo is None and settings.zone:
+        start = start.replace(tzinfo=parse_zone(settings.zone))
+    if not 1700 < start.year < 2199:
+        raise InputError(f"{recording.name} starts in the year {start.year}, which a device cannot store")
+    return from_ms(to_ms(start), "").replace(tzinfo=UTC)
+
+
+def _chip_for(settings: Settings, slots: int) -> str:
+    epochs = slots / (settings.rate * settings.epoch)
+    most = slots * _MOST_BYTES_A_SAMPLE * settings.raw + epochs * 2 * (50 + 5 * len(settings.signals))
+    return next((name for name, part in PARTS.items() if most < part.size), "w25q01jv")
