@@ -60,9 +60,7 @@ def read_text(path: PathLike, encoding: str | None = None) -> str:
 def read_table(path: PathLike, encoding: str | None = None) -> list[tuple[int, list[str]]]:
     """Return the line number and the trimmed cells of each row that is not blank."""
     declared, text = split_separator_line(read_text(path, encoding))
-    reader = csv.reader(
-        io.StringIO(text), delimiter=declared or detect_delimiter(text), skipinitialspace=True
-    )
+    reader = csv.reader(io.StringIO(text), delimiter=declared or detect_delimiter(text), skipinitialspace=True)
     rows = []
     line = 1
     try:

@@ -53,9 +53,7 @@ def read_gt3x(path: Path, archive: Archive, options: Options) -> Rows:
     if log.sleeps:
         rows.notes.append(f"Spells of idle sleep count as missing: {log.sleeps:,}.")
     if log.skipped_bytes:
-        rows.damage.append(
-            f"Bytes of its log that are not sound records were skipped: {log.skipped_bytes:,}."
-        )
+        rows.damage.append(f"Bytes of its log that are not sound records were skipped: {log.skipped_bytes:,}.")
     if not archive.whole:
         rows.damage.append("The archive is cut short or corrupt; it was read as far as possible.")
     return rows
@@ -119,9 +117,7 @@ class _Log:
         #: If no samples followed the last sleep, the time of the log's last record.
         self.asleep_until = 0
 
-    def seconds(
-        self, decoders: dict[int, Callable[[bytes, int, float], Floats]]
-    ) -> Iterator[tuple[int, Floats]]:
+    def seconds(self, decoders: dict[int, Callable[[bytes, int, float], Floats]]) -> Iterator[tuple[int, Floats]]:
         """Yield each second's time and its samples in counts."""
         asleep, latest = False, -1
         for kind, time, payload in self._records():

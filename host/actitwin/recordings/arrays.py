@@ -22,9 +22,7 @@ def from_array(xyz: ArrayLike, rate: float, start: datetime | None = None) -> Re
     except (TypeError, ValueError) as error:
         raise InputError(f"the samples must be an (n, 3) array of numbers: {error}") from None
     if samples.ndim != 2 or samples.shape[1] != 3 or samples.dtype.kind not in "fiu":
-        raise InputError(
-            f"the samples must be an (n, 3) array of numbers, not {samples.shape} of {samples.dtype}"
-        )
+        raise InputError(f"the samples must be an (n, 3) array of numbers, not {samples.shape} of {samples.dtype}")
 
     def blocks() -> Iterator[Block]:
         for first in range(0, len(samples), BLOCK_SAMPLES):

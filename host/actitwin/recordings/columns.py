@@ -54,9 +54,7 @@ def find_columns(names: Sequence[str]) -> Columns | None:
             utc |= "utc" in _words(name)
         elif date is None and _DATE_WORDS.intersection(words):
             date = index
-    complete = {
-        stem: sorted(found, key=lambda f: f[:2]) for stem, found in sensors.items() if _has_all_axes(found)
-    }
+    complete = {stem: sorted(found, key=lambda f: f[:2]) for stem, found in sensors.items() if _has_all_axes(found)}
     if not complete:
         return None
     best = max(map(_likelihood, complete))

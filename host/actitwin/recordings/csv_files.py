@@ -36,9 +36,7 @@ def read_csv(source: Source, head: str, codec: str, options: Options) -> Rows:
     stated_start = apply_actilife_header(preamble, rows) if actilife else None
     if is_geneactiv(preamble):
         if layout.width >= _GENEACTIV_EPOCH_COLUMNS:
-            raise InputError(
-                "it holds GENEActiv's means per epoch; export the raw data, or give the .bin file"
-            )
+            raise InputError("it holds GENEActiv's means per epoch; export the raw data, or give the .bin file")
         rows.format = "GENEActiv CSV"
         apply_geneactiv_header(preamble, rows)
     if layout.names:

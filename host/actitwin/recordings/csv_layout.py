@@ -68,9 +68,7 @@ def find_layout(head: str) -> Layout:
 def _cells(line: str, delimiter: str) -> list[str]:
     line = " ".join(line.split()) if delimiter == SPACES else line
     try:
-        return [
-            trim(cell) for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-        ]
+        return [trim(cell) for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
     except csv.Error:
         return []
 
@@ -96,9 +94,7 @@ def _unit_row(between: list[list[str]], columns: Columns) -> str | None:
     return next(filter(None, units), None)
 
 
-def _layout(
-    delimiter: str, preamble: list[str], names: list[str], columns: Columns, body: list[list[str]]
-) -> Layout:
+def _layout(delimiter: str, preamble: list[str], names: list[str], columns: Columns, body: list[list[str]]) -> Layout:
     data = [cells for cells in body if _is_data(cells)] or body[:1]
     surplus = min(_filled_width(cells) for cells in data) - len(names) if names else 0
     if surplus > 0 and delimiter == SPACES and _DATE.fullmatch(data[0][0]):
@@ -112,9 +108,7 @@ def _layout(
         )
     columns = replace(find_columns(names) or columns, unit=columns.unit)
     width = max(len(names), *map(len, data))
-    table = [
-        [cells[index] for cells in data if index < len(cells) and cells[index]] for index in range(width)
-    ]
+    table = [[cells[index] for cells in data if index < len(cells) and cells[index]] for index in range(width)]
     time, time_unit = _time_columns(columns, table)
     time_is_number = len(time) == 1 and _mostly_numbers(table[time[0]])
     numbers = [cell for index in (*columns.axes, *time[:time_is_number]) for cell in table[index]]
@@ -176,9 +170,7 @@ def _layout_without_names(lines: list[str], delimiters: tuple[str, ...]) -> Layo
             continue
         above = next((cells for cells in reversed(rows[:first]) if any(cells)), [])
         if _filled_width(above) >= _filled_width(data[0]) and not any(map(_is_number, above)):
-            raise InputError(
-                f"its columns ({', '.join(above[:12])}) do not include x, y and z; name the axes so"
-            )
+            raise InputError(f"its columns ({', '.join(above[:12])}) do not include x, y and z; name the axes so")
         return _layout(delimiter, lines[:first], [], _columns_by_position(data), body)
     raise InputError("it has no columns x, y and z, and no rows of three numbers; it is not raw acceleration")
 

@@ -192,9 +192,7 @@ def _collect(samples: list[_Array], time: tuple[_Array, str | None] | None, rows
     else:
         usable = first.shape[1:] in ((3,), (4,))
     if not (usable or first.dtype.hasobject) or first.dtype.itemsize == 0:
-        raise InputError(
-            f"the array has the shape {first.shape}; it must be (n, 3), or (n, 4) with the time first"
-        )
+        raise InputError(f"the array has the shape {first.shape}; it must be (n, 3), or (n, 4) with the time first")
     time_field, unit = named.times[0] if named and named.times else (None, time[1] if time else None)
     rows.unit = rows.unit or (named.unit if named else None)
     clock = _Clock(rows, unit)
@@ -211,9 +209,7 @@ def _collect(samples: list[_Array], time: tuple[_Array, str | None] | None, rows
             elif table.shape[1] == 4:
                 table, times = table[:, 1:], table[:, 0]
                 if times.dtype.kind in "fiu" and (times[1:] < times[:-1]).mean() > 0.1:
-                    raise InputError(
-                        "the array has four columns, but the first is not a time; keep x, y and z"
-                    )
+                    raise InputError("the array has four columns, but the first is not a time; keep x, y and z")
             if table.dtype.kind not in "fiu":
                 raise InputError(f"the array holds {table.dtype}, not plain numbers")
             rows.add(np.asarray(table, dtype=np.float64), None if times is None else clock.seconds(times))

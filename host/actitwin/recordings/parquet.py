@@ -57,9 +57,7 @@ def read_parquet(path: Path, options: Options) -> Rows:
 
     collect_table(frames, rows, time_unit)
     if lost:
-        rows.damage.append(
-            f"The Parquet file is corrupt: {len(rows.samples):,} of {length:,} rows could be read."
-        )
+        rows.damage.append(f"The Parquet file is corrupt: {len(rows.samples):,} of {length:,} rows could be read.")
     return rows
 
 
@@ -68,11 +66,7 @@ def _time_column(schema: pl.Schema, columns: Columns) -> tuple[pl.Expr | None, s
     moments = [(index, None) for index, kind in enumerate(kinds) if isinstance(kind, pl.Datetime)]
     named = [(index, unit) for index, unit in columns.times if not kinds[index].is_nested()]
     for index, unit in [time for time in named if time in moments] + moments + named:
-        if (
-            columns.date is not None
-            and kinds[index] in (pl.Time, pl.String)
-            and kinds[columns.date] == pl.Date
-        ):
+        if columns.date is not None and kinds[index] in (pl.Time, pl.String) and kinds[columns.date] == pl.Date:
             return pl.concat_str(pl.nth(columns.date), _as_text(index, kinds[index]), separator=" "), None
         return (_as_text(index, kinds[index]) if kinds[index] == pl.Time else pl.nth(index)), unit
     return None, None

@@ -42,8 +42,6 @@ class Source:
             except EOFError:
                 self.damage = "The gzip file is cut short; it was read up to the cut."
             except (zlib.error, gzip.BadGzipFile):
-                self.damage = (
-                    "The gzip file is corrupt; it was read as far as possible, but values may be wrong."
-                )
+                self.damage = "The gzip file is corrupt; it was read as far as possible, but values may be wrong."
             if piece:
                 yield bytes(piece), file.tell()

@@ -17,9 +17,7 @@ def describe(recording: Recording) -> dict[str, Any]:
         if slot > reached:
             gap_count += 1
             if len(gaps) < _LISTED_GAPS:
-                gaps.append(
-                    {"start_s": reached / recording.rate, "duration_s": (slot - reached) / recording.rate}
-                )
+                gaps.append({"start_s": reached / recording.rate, "duration_s": (slot - reached) / recording.rate})
 
     for block in recording.blocks():
         note_gap_before(block.start)

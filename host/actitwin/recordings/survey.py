@@ -83,9 +83,7 @@ def survey(samples: Spill, rate: float) -> Survey:
                 values = np.union1d(values, sizes)
     windows = np.concatenate(means) if means else np.full((1, 2), np.nan)
     gravity, unrest = float(np.median(windows[:, 0])), float(np.quantile(windows[:, 1], 0.25, method="lower"))
-    return Survey(
-        gravity, unrest, values, peaks, peak_counts, np.concatenate(zero_runs), np.concatenate(held_runs)
-    )
+    return Survey(gravity, unrest, values, peaks, peak_counts, np.concatenate(zero_runs), np.concatenate(held_runs))
 
 
 def _window_means(xyz: Floats, rate: float) -> Floats:

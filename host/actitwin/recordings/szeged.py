@@ -15,9 +15,7 @@ _HEADER = struct.Struct(">6dHBBB")
 _RATES = {0x17: 1.0, 0x27: 10.0, 0x37: 25.0, 0x47: 50.0, 0x57: 100.0}
 _RANGE_BITS, _HIGH_RESOLUTION_BIT = 0x30, 0x08
 _PAGE_SAMPLES = 338
-_PAGE = np.dtype(
-    [("xyz", "<i2", (_PAGE_SAMPLES, 3)), ("seconds", ">u4"), ("fraction", ">u2"), ("unused", "V14")]
-)
+_PAGE = np.dtype([("xyz", "<i2", (_PAGE_SAMPLES, 3)), ("seconds", ">u4"), ("fraction", ">u2"), ("unused", "V14")])
 _FROM_1904_TO_1970 = 2_082_844_800
 
 

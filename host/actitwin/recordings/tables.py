@@ -51,9 +51,7 @@ def collect_table(frames: Frames, rows: Rows, time_unit: str | None = None) -> N
     if footers:
         rows.notes.append(f"Rows at the end without a time, such as totals, were left out: {footers}.")
     if garbled:
-        rows.damage.append(
-            f"Rows with something other than a number for an axis count as missing: {garbled:,}."
-        )
+        rows.damage.append(f"Rows with something other than a number for an axis count as missing: {garbled:,}.")
     if undated > len(rows.samples):
         raise InputError("most of its times cannot be read; write them as 2024-03-01 14:30:00.250")
     if undated:
@@ -74,9 +72,7 @@ def _choose_clock(first: pl.Series, frames: Frames, rows: Rows, unit: str | None
         return None
 
 
-def _clock(
-    first: pl.Series, every_chunk: Callable[[], Iterable[pl.Series]], rows: Rows, unit: str | None
-) -> ToSeconds:
+def _clock(first: pl.Series, every_chunk: Callable[[], Iterable[pl.Series]], rows: Rows, unit: str | None) -> ToSeconds:
     kind = first.dtype
     if isinstance(kind, pl.Datetime):
         rows.clock = "utc" if kind.time_zone else "wall"

@@ -49,9 +49,7 @@ class TextTimes:
         self._minutes_only = bool(sample.str.strip_chars().str.contains(_MINUTES_ONLY).mean() == 1)
         parts = self._parts(sample).drop_nulls("hour")
         if len(parts) < len(sample) / 2 or parts.is_empty():
-            raise InputError(
-                f"the time {sample.first()!r} is not understood (2024-03-01 14:30:00.250 would be)"
-            )
+            raise InputError(f"the time {sample.first()!r} is not understood (2024-03-01 14:30:00.250 would be)")
         dated = parts["a"][0] is not None
         zoned = dated and (parts["utc"][0] or parts["sign"][0]) is not None
         self.clock = "utc" if zoned else "wall" if dated else "elapsed"
@@ -91,13 +89,9 @@ class TextTimes:
 
     def _by_pattern(self, texts: pl.Series) -> NDArray[np.float64]:
         half = pl.col("half").str.to_lowercase()
-        hour = (
-            pl.when(half.is_null()).then(_number("hour")).otherwise(_number("hour") % 12 + 12 * (half == "p"))
-        )
+        hour = pl.when(half.is_null()).then(_number("hour")).otherwise(_number("hour") % 12 + 12 * (half == "p"))
         fraction = ("0." + pl.col("fraction")).cast(pl.Float64, strict=False).fill_null(0)
-        seconds = (
-            hour.fill_null(0) * 3600 + _number("minute").fill_null(0) * 60 + _number("second").fill_null(0)
-        )
+        seconds = hour.fill_null(0) * 3600 + _number("minute").fill_null(0) * 60 + _number("second").fill_null(0)
         if self.clock == "elapsed":
             seconds = pl.when(pl.col("hour").is_not_null()).then(seconds)
         else:

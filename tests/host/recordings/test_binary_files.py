@@ -36,9 +36,7 @@ def szeged(rate=10.0, last_page=338):
     since_1904 = (START - datetime(1904, 1, 1)).total_seconds()
     for page in range(6):
         end = since_1904 + (page + 1) * 338 / rate
-        data = WORDS[page * 338 : (page + 1) * 338].tobytes() + struct.pack(
-            ">IH", int(end), round(end % 1 * 65535)
-        )
+        data = WORDS[page * 338 : (page + 1) * 338].tobytes() + struct.pack(">IH", int(end), round(end % 1 * 65535))
         content += (data if page < 5 or last_page == 338 else data[: last_page * 6]).ljust(2048, b"\xff")
     return content
 
@@ -71,18 +69,14 @@ ARRAYS = {
 }
 TIMED_ARRAYS = {
     "time first": saved(np.save, np.column_stack([SECONDS + UTC_START.timestamp(), XYZ])),
-    "fields": saved(
-        np.save, np.rec.fromarrays([SECONDS + UTC_START.timestamp(), *XYZ.T], names="time,x,y,z")
-    ),
+    "fields": saved(np.save, np.rec.fromarrays([SECONDS + UTC_START.timestamp(), *XYZ.T], names="time,x,y,z")),
     "rate and start": saved(np.savez_compressed, xyz=XYZ, fs=20, t0=UTC_START.timestamp()),
     "start as text": saved(np.savez, acc=XYZ, sample_rate=20.0, start=UTC_START.isoformat()),
     "axes apart": saved(
         np.savez, x=XYZ[:, 0], y=XYZ[:, 1], z=XYZ[:, 2], time=np.array(moments(SECONDS), "datetime64[ms]")
     ),
 }
-PARQUET = saved(
-    pl.DataFrame(XYZ, schema=["X", "Y", "Z"]).with_columns(time=pl.Series(iso(SECONDS))).write_parquet
-)
+PARQUET = saved(pl.DataFrame(XYZ, schema=["X", "Y", "Z"]).with_columns(time=pl.Series(iso(SECONDS))).write_parquet)
 
 
 @pytest.mark.parametrize("content", ARRAYS.values(), ids=ARRAYS)

@@ -50,9 +50,7 @@ def test_block_sizes_do_not_matter(size, source, target):
     xyz[[5, 300, 301, 302, 699]] = np.nan
     whole = from_array(xyz, source)
     pieces = [
-        Block(start + at, rows[at : at + size])
-        for start, rows in whole.blocks()
-        for at in range(0, len(rows), size)
+        Block(start + at, rows[at : at + size]) for start, rows in whole.blocks() for at in range(0, len(rows), size)
     ]
     split = replace(whole, blocks=lambda: iter(pieces))
     assert_array_equal(dense(resample(split, target)), dense(resample(whole, target)))
@@ -81,7 +79,5 @@ def test_unusable_arrays_are_refused(xyz, rate):
 
 
 def test_importing_the_package_loads_nothing_heavy():
-    script = (
-        "import sys, actitwin.recordings; print({'numba', 'scipy', 'polars', 'pandas'} & set(sys.modules))"
-    )
+    script = "import sys, actitwin.recordings; print({'numba', 'scipy', 'polars', 'pandas'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"

@@ -33,10 +33,7 @@ def device_recordings(draw):
     violent = rng.integers(-2048, 2048, (count, 3))
     still = np.tile(rng.integers(1, 250, 3), (count, 1))
     calm = np.rint(movement(count) * 250)
-    xyz = (
-        draw(st.sampled_from([violent, still, calm, np.where(np.arange(count)[:, None] < 200, calm, still)]))
-        / 250
-    )
+    xyz = draw(st.sampled_from([violent, still, calm, np.where(np.arange(count)[:, None] < 200, calm, still)])) / 250
     for first, length in draw(st.lists(st.tuples(st.integers(2, 600), st.integers(1, 200)), max_size=4)):
         xyz[first : min(first + length, count - 1)] = np.nan
     return rate, xyz
@@ -62,9 +59,7 @@ def test_raw_exports_read_back(read, device_recording, layout):
     assert_array_equal(dense(recording), xyz)
 
 
-@pytest.mark.parametrize(
-    "change", [datetime(2024, 3, 31, 1, tzinfo=UTC), datetime(2024, 10, 27, 1, tzinfo=UTC)]
-)
+@pytest.mark.parametrize("change", [datetime(2024, 3, 31, 1, tzinfo=UTC), datetime(2024, 10, 27, 1, tzinfo=UTC)])
 def test_daylight_saving_leaves_no_mark(read, change):
     xyz = movement(200)
     local = [moment.astimezone(BUDAPEST) for moment in moments(np.arange(200) / 10 - 10, change)]
@@ -177,9 +172,7 @@ def test_rows_that_come_twice_are_read_once(read):
     twice, overlapping = np.r_[0:51, 50:200], np.r_[0:100, 60:200]
     assert_array_equal(dense(read(table(iso(twice / 10), movement(200)[twice]))), movement(200))
     with pytest.warns(DataWarning, match="40 rows"):
-        assert_array_equal(
-            dense(read(table(iso(overlapping / 10), movement(200)[overlapping]))), movement(200)
-        )
+        assert_array_equal(dense(read(table(iso(overlapping / 10), movement(200)[overlapping]))), movement(200))
 
 
 @pytest.mark.parametrize(
