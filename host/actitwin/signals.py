@@ -307,9 +307,7 @@ def select(names: Iterable[str] | None, rate: float, *, device: bool) -> tuple[S
 
 def _checked(signal: Signal, rate: float, device: bool) -> Signal:
     if device and not signal.on_device:
-        raise InputError(
-            f"{signal.name} is not computed on the device; use `actitwin metrics` on its samples"
-        )
+        raise InputError(f"{signal.name} is not computed on the device; use `actitwin metrics` on its samples")
     limit = signal.rate_must_exceed
     if rate <= limit:
         enough = f"{min(r for r in DEVICE_RATES if r > limit)} Hz or more" if device else f"over {limit:g} Hz"

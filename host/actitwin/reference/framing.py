@@ -13,10 +13,14 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 _Number = TypeVar("_Number", bound=np.generic)
 
-# Small enough for a frame's datasets to stay in the processor's cache.
-FRAME_SAMPLES = 1 << 15
+# Enough to hide the interpreter's overhead, while a frame's datasets still fit the processor's cache.
+FRAME_SAMPLES = 1 << 16
 # In slots. 10 s × 98.9 Hz must come to 989, on whichever side of it the product falls.
 _SLACK = 1e-6
+
+# glibc hands freed memory back to the system until it has seen a large block freed (mallopt(3), "dynamic
+# mmap threshold"). Without this, every frame faults its arrays in anew, which takes longer than the work.
+np.empty(31 << 20, dtype=np.uint8)
 
 
 @dataclass(frozen=True)
@@ -27,7 +31,7 @@ class Spans:
 
     @cached_property
     def sizes(self) -> Integers:
-        return np.diff(self.bounds)
+        return self.bounds[1:] - self.bounds[:-1]
 
     def sum(self, values: NDArray[_Number]) -> NDArray[_Number]:
         return np.add.reduceat(values, self.bounds[:-1])
@@ -42,7 +46,7 @@ class Spans:
         return self.sum(values) / self.sizes
 
     def repeat(self, per_span: NDArray[_Number]) -> NDArray[_Number]:
-        return np.repeat(per_span, self.sizes, axis=-1)
+        return per_span.repeat(self.sizes, axis=-1)
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,10 @@ class Grid:
     def slots_at(self, seconds: Floats) -> Integers:
         """The first slot at or after each time."""
         return np.ceil(seconds * self.rate - _SLACK).astype(np.int64)
+
+    def ticks_by(self, slots: Integers, hertz: float) -> Floats:
+        """How many whole periods of another clock have passed at each slot."""
+        return np.floor((slots + _SLACK) * (hertz / self.rate))
 
     def first_slot(self, epoch: int) -> int:
         return math.ceil(epoch * self.epoch * self.rate - _SLACK)
@@ -105,10 +113,10 @@ class Frame:
 
     def _spans(self, start_times: NDArray[Any]) -> Spans:
         slots = self.grid.slots_at(start_times)
-        run = np.maximum(np.searchsorted(self.run_slots, slots, side="right") - 1, 0)
+        run = np.maximum(self.run_slots.searchsorted(slots, side="right") - 1, 0)
         into_run = np.minimum(np.maximum(slots - self.run_slots[run], 0), self.runs.sizes[run])
-        bounds = np.append(self.runs.bounds[run] + into_run, len(self.samples))
-        return Spans(bounds[np.append(True, bounds[1:] > bounds[:-1])])
+        bounds = np.concatenate((self.runs.bounds[run] + into_run, self.runs.bounds[-1:]))
+        return Spans(bounds[np.concatenate(([True], bounds[1:] > bounds[:-1]))])
 
 
 class Framer:
@@ -150,12 +158,15 @@ class Framer:
 
     def _release(self) -> Frame:
         held, self._held = self._held, []
-        starts = np.array([start for start, _ in held])
-        sizes = np.array([len(samples) for _, samples in held])
-        opens_run = np.append(True, starts[1:] > (starts + sizes)[:-1])
-        bounds = np.append((sizes.cumsum() - sizes)[opens_run], sizes.sum())
-        first, end = int(starts[0]), int(starts[-1] + sizes[-1])
+        first, end = held[0][0], -1
+        bounds, run_slots = [0], []
+        for start, samples in held:
+            if start > end:
+                run_slots.append(start)
+                bounds.append(bounds[-1])
+            bounds[-1] += len(samples)
+            end = start + len(samples)
         continues, self._framed_until = first == self._framed_until, end
         index = np.arange(self._grid.epoch_of(first), self._grid.epoch_of(end - 1) + 1)
         samples = held[0][1] if len(held) == 1 else np.concatenate([samples for _, samples in held])
-        return Frame(self._grid, index, samples, Spans(bounds), starts[opens_run], continues)
+        return Frame(self._grid, index, samples, Spans(np.array(bounds)), np.array(run_slots), continues)

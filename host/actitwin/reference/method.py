@@ -12,8 +12,8 @@ from ..signals import DEFAULT_THRESHOLD, FILTERS, Filter, Signal, select
 Threshold = float | Literal["epoch-sd", "recording-sd"]
 
 _LONGEST_EPOCH = 366 * 86_400
-# Beyond this, rounding in a float64 cascade grows past 1e-9 g.
-HIGHEST_ORDER = 40
+# Rounding noise in a cascade grows with the order. Up to here it stays under 1e-9 g.
+HIGHEST_ORDER = 50
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,9 +46,7 @@ class Method:
         self._check("threshold", threshold_is_known, "0 g or more, 'epoch-sd' or 'recording-sd'")
         self._check("filter_start", self.filter_start in ("steady", "zero"), "'steady' or 'zero'")
         self._check("calibration", isinstance(self.calibration, Calibration | None), "a Calibration or None")
-        self._check(
-            "noise_variance", self.noise_variance == 0 or _is_positive(self.noise_variance), "0 or more"
-        )
+        self._check("noise_variance", self.noise_variance == 0 or _is_positive(self.noise_variance), "0 or more")
         self._check("axis", self.axis in ("x", "y", "z"), "'x', 'y' or 'z'")
         order_is_usable = isinstance(self.filter_order, Integral) and 1 <= self.filter_order <= HIGHEST_ORDER
         self._check("filter_order", order_is_usable, f"a whole number from 1 to {HIGHEST_ORDER}")

@@ -9,9 +9,7 @@ from ..arithmetic import UNITS_PER_G
 from ..signals import SIGNALS
 
 
-def to_physical(
-    values: ArrayLike, samples: ArrayLike, signals: Sequence[str], rate: int
-) -> NDArray[np.float64]:
+def to_physical(values: ArrayLike, samples: ArrayLike, signals: Sequence[str], rate: int) -> NDArray[np.float64]:
     """`values` has a row for each epoch and a column for each signal; `samples` is each epoch's n."""
     per_sample = UNITS_PER_G * np.asarray(samples, dtype=np.float64)
     divisors: dict[str, NDArray[np.float64] | int] = {

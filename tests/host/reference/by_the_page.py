@@ -108,9 +108,7 @@ def stored(arithmetic, signal, seconds, last_above):
         "ai": lambda: spread(columns, arithmetic.noise),
         "ai_seconds": lambda: sum(map(spread, by_second)),
         "eeac": lambda: sum(
-            root(x * x + y * y + z * z)
-            for axes in by_second
-            for x, y, z in zip(*map(centred, axes), strict=True)
+            root(x * x + y * y + z * z) for axes in by_second for x, y, z in zip(*map(centred, axes), strict=True)
         ),
     }[signal.accumulator]()
 

@@ -5,7 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..framing import Floats, Frame, Spans
+from ...jit import jit
+from ..framing import Floats, Frame, Integers, Spans
 from .datasets import ACTIWATCH_RANGE_G, norm
 
 _MOVISENS_CAP_G = 0.384
@@ -13,26 +14,27 @@ _ACTIWATCH_RATE, _ACTIWATCH_FULL_SCALE, _ACTIWATCH_DEAD_BAND = 32, 128, 2
 
 
 def of_one_dataset(accumulator: str, v: Floats, frame: Frame) -> Floats:
-    epochs, rate = frame.epochs, frame.grid.rate
+    epochs = frame.epochs
     match accumulator:
         case "total":
             return epochs.sum(v)
         case "mean":
             return epochs.mean(v)
         case "excess":
-            return epochs.mean(np.maximum(v - 1, 0))
+            return _mean_excess(v, np.ones(len(epochs.sizes)), epochs)
         case "integral":
-            return epochs.sum(np.abs(v)) / rate
+            return _integral(np.abs(v), frame)
         case "net_integral":
-            return np.abs(epochs.sum(v - 1) / rate)
+            return np.abs(_integral(v - 1, frame))
         case "capped_integral":
-            return epochs.sum(np.minimum(np.abs(v), _MOVISENS_CAP_G)) / rate
+            return _integral(np.minimum(np.abs(v), _MOVISENS_CAP_G), frame)
         case "simpson_integral":
-            return epochs.sum(_simpson_weights(epochs) * np.abs(v)) / rate
+            return _integral(_simpson_weights(epochs) * np.abs(v), frame)
         case "simpson_net_integral":
-            return np.abs(epochs.sum(_simpson_weights(epochs) * (v - 1)) / rate)
+            return np.abs(_integral(_simpson_weights(epochs) * (v - 1), frame))
         case "mad":
-            return epochs.mean(np.abs(deviations(v, epochs)))
+            # As much lies below a mean as above it.
+            return 2 * _mean_excess(v, epochs.mean(v), epochs)
         case "actiwatch":
             return _actiwatch_counts(v, frame)
     raise ValueError(f"no accumulator {accumulator!r} takes one dataset")
@@ -56,8 +58,8 @@ def of_three_axes(
 
 
 def deviations(values: Floats, spans: Spans) -> Floats:
-    differences: Floats = values - spans.repeat(spans.mean(values))
-    return differences
+    means = spans.repeat(spans.mean(values))
+    return np.subtract(values, means, out=means)
 
 
 def mean_variance(datasets: Sequence[Floats], spans: Spans, ddof: int = 0) -> Floats:
@@ -65,6 +67,33 @@ def mean_variance(datasets: Sequence[Floats], spans: Spans, ddof: int = 0) -> Fl
     squares = sum(spans.sum(np.square(deviations(values, spans))) for values in datasets)
     variances: Floats = squares / (len(datasets) * np.maximum(spans.sizes - ddof, 1))
     return variances
+
+
+def _mean_excess(values: Floats, levels: Floats, spans: Spans) -> Floats:
+    """The mean of max(value − level, 0) over each span."""
+    totals = np.empty(len(levels))
+    _sum_excess(values, levels, spans.bounds, totals)
+    return totals / spans.sizes
+
+
+@jit
+def _sum_excess(values: Floats, levels: Floats, bounds: Integers, totals: Floats) -> None:
+    for span, level in enumerate(levels):
+        v = values[bounds[span] : bounds[span + 1]]
+        # Four sums, so that no addition waits for the one before.
+        a = b = c = d = 0.0
+        for i in range(len(v) // 4):
+            a += max(v[4 * i] - level, 0.0)
+            b += max(v[4 * i + 1] - level, 0.0)
+            c += max(v[4 * i + 2] - level, 0.0)
+            d += max(v[4 * i + 3] - level, 0.0)
+        for i in range(len(v) // 4 * 4, len(v)):
+            a += max(v[i] - level, 0.0)
+        totals[span] = a + b + c + d
+
+
+def _integral(values: Floats, frame: Frame) -> Floats:
+    return frame.epochs.sum(values) / frame.grid.rate
 
 
 def _simpson_weights(epochs: Spans) -> Floats:
@@ -89,8 +118,8 @@ def _simpson_rule(size: int) -> Floats:
 
 def _actiwatch_counts(band: Floats, frame: Frame) -> Floats:
     # The band ends at 11 Hz, so going down to 32 Hz only takes the first sample of each 32nd of a second.
-    slots, rate = frame.slots, frame.grid.rate
-    taken = slots * _ACTIWATCH_RATE // rate > (slots - 1) * _ACTIWATCH_RATE // rate
+    grid, slots = frame.grid, frame.slots
+    taken = grid.ticks_by(slots, _ACTIWATCH_RATE) > grid.ticks_by(slots - 1, _ACTIWATCH_RATE)
     peaks = frame.seconds.max(np.abs(band) * taken) * (_ACTIWATCH_FULL_SCALE / ACTIWATCH_RANGE_G)
     counts = np.minimum(np.rint(peaks), _ACTIWATCH_FULL_SCALE)
     return frame.seconds_by_epoch.sum(np.where(counts > _ACTIWATCH_DEAD_BAND, counts, 0))

@@ -1,7 +1,4 @@
-"""SciPy's Butterworth designs, run on three datasets at once.
-
-A recursive filter waits on its own last output. Three independent ones fill each other's waits.
-"""
+"""SciPy's Butterworth designs, run on three datasets at once."""
 
 from functools import lru_cache
 
@@ -11,10 +8,13 @@ from scipy import signal
 from ...jit import jit
 from ...signals import Filter
 from ..framing import Floats, Frame, Integers
+from ..lanes import WIDTH, load, pack, store, unpack
 
 # While the input is held, the state decays towards subnormal numbers, which are many times slower.
 _NEGLIGIBLE = 1e-60
-_SAMPLES_BETWEEN_FLUSHES = 512
+_SAMPLES_BETWEEN_FLUSHES = 1024
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
+_NO_SECTION = (1.0, 0.0, 0.0, 1.0, 0.0, 0.0)
 
 
 @lru_cache(maxsize=64)
@@ -24,23 +24,26 @@ def design(wanted: Filter, rate: float) -> Floats:
     zeros, poles, gain = signal.butter(wanted.order, cutoffs, wanted.kind, fs=rate, output="zpk")
     sections: Floats = signal.zpk2sos(zeros, poles, 1.0)  # type: ignore[arg-type]  # Poles are complex.
     sections[:, :3] *= gain ** (1 / len(sections))
-    return sections
+    # In SciPy's order the sharpest resonances come together, and at high orders amplify rounding noise
+    # badly. Steps of the golden ratio spread them evenly.
+    return sections[np.argsort(np.arange(len(sections)) * _GOLDEN_RATIO % 1)]
 
 
 class Butterworth:
     """A steady start is a start from rest on the input less its first sample. A constant gives exactly 0."""
 
     def __init__(self, wanted: Filter, rate: float, steady: bool) -> None:
-        self._sections = design(wanted, rate)
+        sections = design(wanted, rate)
+        self._sections = np.array([*sections, *[_NO_SECTION] * (len(sections) % 2)])
         self._passes_constants = wanted.kind == "lowpass"
         self._steady = steady
         self._origin = np.zeros(3)
-        self._state = np.zeros((len(self._sections), 6))
+        self._state = np.zeros((2 * len(self._sections), WIDTH))
 
     def __call__(self, frame: Frame, x: Floats, y: Floats, z: Floats) -> Floats:
         outputs = np.empty((3, len(x)))
         starts = frame.runs.bounds[:-1]
-        origins = np.array([x[starts], y[starts], z[starts]]) * self._steady
+        origins = np.array([x[starts], y[starts], z[starts]]) if self._steady else np.zeros((3, len(starts)))
         if frame.continues:
             origins[:, 0] = self._origin
         else:
@@ -65,34 +68,38 @@ def _filter_runs(
 ) -> None:
     for run in range(len(runs) - 1):
         for start in range(runs[run], runs[run + 1], _SAMPLES_BETWEEN_FLUSHES):
-            stop = min(start + _SAMPLES_BETWEEN_FLUSHES, runs[run + 1])
-            u, v, w = out[0][start:stop], out[1][start:stop], out[2][start:stop]
-            _subtract(x[start:stop], origins[0, run], u)
-            _subtract(y[start:stop], origins[1, run], v)
-            _subtract(z[start:stop], origins[2, run], w)
-            for k in range(len(sections)):
-                for word in range(6):
-                    if abs(state[k, word]) < _NEGLIGIBLE or (run > 0 and start == runs[run]):
-                        state[k, word] = 0.0
-                _section(sections[k], state[k], u, v, w)
+            for word in range(len(state)):
+                for lane in range(WIDTH):
+                    if abs(state[word, lane]) < _NEGLIGIBLE or (run > 0 and start == runs[run]):
+                        state[word, lane] = 0.0
+            span = slice(start, min(start + _SAMPLES_BETWEEN_FLUSHES, runs[run + 1]))
+            inputs, outputs = (x[span], y[span], z[span]), (out[0][span], out[1][span], out[2][span])
+            origin = origins[0, run], origins[1, run], origins[2, run]
+            for k in range(0, len(sections), 2):
+                _two_sections(sections[k:], state[2 * k :], origin, inputs, outputs)
+                inputs, origin = outputs, (0.0, 0.0, 0.0)
 
 
 @jit
-def _subtract(values: Floats, origin: float, out: Floats) -> None:
-    for i in range(len(values)):
-        out[i] = values[i] - origin
-
-
-@jit
-def _section(section: Floats, state: Floats, u: Floats, v: Floats, w: Floats) -> None:
-    """Transposed direct form II, in place."""
-    b0, b1, b2, a1, a2 = section[0], section[1], section[2], section[4], section[5]
-    u1, u2, v1, v2, w1, w2 = state[0], state[1], state[2], state[3], state[4], state[5]
-    for i in range(len(u)):
-        u_in, v_in, w_in = u[i], v[i], w[i]
-        u_out, v_out, w_out = b0 * u_in + u1, b0 * v_in + v1, b0 * w_in + w1
-        u1, u2 = b1 * u_in + u2 - a1 * u_out, b2 * u_in - a2 * u_out
-        v1, v2 = b1 * v_in + v2 - a1 * v_out, b2 * v_in - a2 * v_out
-        w1, w2 = b1 * w_in + w2 - a1 * w_out, b2 * w_in - a2 * w_out
-        u[i], v[i], w[i] = u_out, v_out, w_out
-    state[0], state[1], state[2], state[3], state[4], state[5] = u1, u2, v1, v2, w1, w2
+def _two_sections(
+    sections: Floats,
+    state: Floats,
+    origin: tuple[float, float, float],
+    inputs: tuple[Floats, Floats, Floats],
+    outputs: tuple[Floats, Floats, Floats],
+) -> None:
+    """Transposed direct form II. A section mostly waits for its own last output, so a second comes free."""
+    b0, b1, b2, _, a1, a2 = sections[0]
+    d0, d1, d2, _, c1, c2 = sections[1]
+    s1, s2, t1, t2 = load(state, 0), load(state, 1), load(state, 2), load(state, 3)
+    (x, y, z), (out_x, out_y, out_z) = inputs, outputs
+    offset = pack(origin[0], origin[1], origin[2], 0.0)
+    for i in range(len(x)):
+        u = pack(x[i], y[i], z[i], 0.0) - offset
+        v = b0 * u + s1
+        s1, s2 = b1 * u + s2 - a1 * v, b2 * u - a2 * v
+        w = d0 * v + t1
+        t1, t2 = d1 * v + t2 - c1 * w, d2 * v - c2 * w
+        out_x[i], out_y[i], out_z[i], _ = unpack(w)
+    for word, lanes in enumerate((s1, s2, t1, t2)):
+        store(state, word, lanes)

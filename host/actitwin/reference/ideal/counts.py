@@ -12,6 +12,7 @@ from scipy import signal
 from ...errors import InputError
 from ...jit import jit
 from ..framing import Floats, Frame, Integers
+from ..lanes import WIDTH, floor, load, pack, rint, store, unpack
 
 RATES = (30, 40, 50, 60, 70, 80, 90, 100)
 
@@ -33,12 +34,12 @@ _STEADY_STATE = np.asarray(signal.lfilter_zi(_BAND_PASS[:, 0], _BAND_PASS[:, 1])
 _INTERPOLATOR_GAIN = 3 * math.pi / (math.pi + 6)
 _INTERPOLATOR_POLE = (6 - math.pi) / (math.pi + 6)
 _COUNTS_PER_G = (3 / 4096) / (2.6 / 256) * 237.5
-_DEAD_BAND, _CAP = 4, 128
+_DEAD_BAND, _CAP = 4.0, 128.0
 # Far too small to change a count, but it keeps the filter clear of slow subnormal numbers on a zero axis.
 _BIAS = 1e-60
 
-# Each axis's state is the band-pass filter's, followed by these.
-_INTERPOLATED, _TENTH_SUM = _ORDER, _ORDER + 1
+# The state's rows are the band-pass filter's, a row of zeros to end them, and then these.
+_INTERPOLATED, _TENTH_SUM = _ORDER + 1, _ORDER + 2
 
 
 class Counts:
@@ -51,7 +52,7 @@ class Counts:
                 "resample to 30 Hz first, as `metrics` does"
             )
         self._per_tenth = int(rate) // 10
-        self._state = np.zeros((3, _ORDER + 2))
+        self._state = np.zeros((_TENTH_SUM + 1, WIDTH))
         self._first_slot = 0
 
     def __call__(self, frame: Frame, x: Floats, y: Floats, z: Floats) -> Floats:
@@ -86,36 +87,38 @@ def _count_runs(
         start = max(runs[run], origin)
         ticks = 3 * (start - origin)
         wait, third = -ticks % per_tenth, (ticks + per_tenth - 1) // per_tenth % 3
-        u, v, w = state[0, _INTERPOLATED], state[1, _INTERPOLATED], state[2, _INTERPOLATED]
-        if start == origin:
-            u = v = w = 0.0
+        value = load(state, _INTERPOLATED) if start > origin else pack(0.0, 0.0, 0.0, 0.0)
         for i in range(start, runs[run + 1]):
+            sample = pack(x[i], y[i], z[i], 0.0)
             for tick in range(3):
                 if not interpolates:
-                    u, v, w = x[i], y[i], z[i]
-                else:
+                    value = sample
+                elif tick < 2:
                     # Of a sample and the two zeros that follow it, x[n] + x[n−1] holds the sample twice.
-                    gain = _INTERPOLATOR_GAIN if tick < 2 else 0.0
-                    u = gain * x[i] + _INTERPOLATOR_POLE * u
-                    v = gain * y[i] + _INTERPOLATOR_POLE * v
-                    w = gain * z[i] + _INTERPOLATOR_POLE * w
+                    value = _INTERPOLATOR_GAIN * sample + _INTERPOLATOR_POLE * value
+                else:
+                    value = _INTERPOLATOR_POLE * value
                 if wait == 0:
-                    for axis, value in enumerate((u, v, w)):
-                        value = np.rint(value * 1000) / 1000 + _BIAS
-                        if i == origin and third == 0:
-                            for k in range(_ORDER):
-                                state[axis, k] = _STEADY_STATE[k] * value
-                        filtered = _BAND_PASS[0, 0] * value + state[axis, 0]
-                        for k in range(1, _ORDER + 1):
-                            later = state[axis, k] if k < _ORDER else 0.0
-                            state[axis, k - 1] = (
-                                later + _BAND_PASS[k, 0] * value - _BAND_PASS[k, 1] * filtered
-                            )
-                        level = min(abs(filtered * _COUNTS_PER_G), _CAP)
-                        total = np.floor(level) if level >= _DEAD_BAND else 0.0
-                        state[axis, _TENTH_SUM] = total + (state[axis, _TENTH_SUM] if third else 0.0)
-                        if third == 2:
-                            out[axis, i] = np.floor(state[axis, _TENTH_SUM] / 3)
+                    rounded = rint(value * 1000.0) / 1000.0 + _BIAS
+                    if i == origin:
+                        for k in range(_ORDER):
+                            store(state, k, _STEADY_STATE[k] * rounded)
+                    filtered = _BAND_PASS[0, 0] * rounded + load(state, 0)
+                    for k in range(1, _ORDER + 1):
+                        fed = load(state, k) + _BAND_PASS[k, 0] * rounded
+                        store(state, k - 1, fed - _BAND_PASS[k, 1] * filtered)
+                    a, b, c, _ = unpack(filtered * _COUNTS_PER_G)
+                    total = pack(_level(a), _level(b), _level(c), 0.0)
+                    total = total + load(state, _TENTH_SUM) if third else total
+                    store(state, _TENTH_SUM, total)
+                    if third == 2:
+                        out[0, i], out[1, i], out[2, i], _ = unpack(floor(total / 3.0))
                     wait, third = per_tenth, (third + 1) % 3
                 wait -= 1
-        state[0, _INTERPOLATED], state[1, _INTERPOLATED], state[2, _INTERPOLATED] = u, v, w
+        store(state, _INTERPOLATED, value)
+
+
+@jit
+def _level(filtered: float) -> float:
+    level: float = np.floor(min(abs(filtered), _CAP))
+    return level if level >= _DEAD_BAND else 0.0

@@ -68,14 +68,10 @@ class Evaluator:
             if kind in thresholds.ACCUMULATORS and signal.name in self._margins:
                 margin = self._margins[signal.name]
                 for name in names:
-                    doubtful[:, column] += self._comparators[kind, name].count_near(
-                        datasets[name], frame, margin
-                    )
+                    doubtful[:, column] += self._comparators[kind, name].count_near(datasets[name], frame, margin)
         return IdealEpochs(frame.index, frame.epochs.sizes, values, doubtful)
 
-    def _accumulate(
-        self, accumulator: str, name: str, datasets: Mapping[str, Floats], frame: Frame
-    ) -> Floats:
+    def _accumulate(self, accumulator: str, name: str, datasets: Mapping[str, Floats], frame: Frame) -> Floats:
         if comparator := self._comparators.get((accumulator, name)):
             return comparator.accumulate(datasets[name], frame)
         return of_one_dataset(accumulator, datasets[name], frame)

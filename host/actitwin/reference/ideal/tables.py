@@ -67,9 +67,7 @@ def compute(
     return metrics(from_array(xyz, rate), method)
 
 
-def _columns(
-    recording: Recording, method: Method, signals: Sequence[Signal], count: int
-) -> dict[str, Floats]:
+def _columns(recording: Recording, method: Method, signals: Sequence[Signal], count: int) -> dict[str, Floats]:
     evaluate = Evaluator(signals, recording.rate, method, survey(recording, method, signals), margins={})
     values = np.full((len(signals), count), np.nan)
     samples, clipped = np.zeros(count), np.full(count, np.nan)

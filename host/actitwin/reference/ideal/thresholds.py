@@ -41,7 +41,7 @@ class Comparator:
         above = values > self._level(values, frame)
         if self._accumulator == "time_above":
             return frame.epochs.count(above) / frame.grid.rate
-        return frame.epochs.count(self._changes(above)).astype(np.float64)
+        return frame.epochs.count(self._changes(above, frame)).astype(np.float64)
 
     def count_near(self, values: Floats, frame: Frame, margin: float) -> Integers:
         return frame.epochs.count(np.abs(values - self._level(values, frame)) <= margin)
@@ -52,13 +52,13 @@ class Comparator:
         sds = np.sqrt(mean_variance([values], frame.epochs))
         return frame.epochs.repeat(np.maximum(sds, _SMALLEST_SD) + self._gravity)
 
-    def _changes(self, above: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    def _changes(self, above: NDArray[np.bool_], frame: Frame) -> NDArray[np.bool_]:
         changes = np.zeros_like(above)
         np.not_equal(above[1:], above[:-1], out=changes[1:])
         if self._was_above is not None:
             changes[0] = above[0] != self._was_above
-        elif self._accumulator == "ggir_crossings":
+        elif self._accumulator == "ggir_crossings" and frame.epochs.sizes[0] > 1:
             # GGIR gives the first sample, which has no predecessor, the second one's result.
-            changes[0] = changes[1:2].any()
+            changes[0] = changes[1]
         self._was_above = bool(above[-1])
         return changes

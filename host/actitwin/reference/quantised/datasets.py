@@ -83,11 +83,11 @@ class Datasets:
         values: dict[str, Floats],
         states: dict[str, Floats],
     ) -> None:
-        """Add every dataset that passes through this filter: together they take little longer than one."""
+        """Add every dataset that passes through this filter: together they take no longer than one."""
         names = [name for name in self._names if DATASETS[name].filter == filter_name]
-        inputs = np.array([values[DATASETS[name].inputs[0]] for name in names])
-        state = np.array([self.state[name] for name in names]).reshape(len(names), -1, 2)
+        inputs = [values[DATASETS[name].inputs[0]] for name in names]
+        state = np.array([self.state[name] for name in names])
         cascade = self._arithmetic.filters[filter_name]
         outputs, after = run_cascade(cascade, inputs, state, restarts, frame.epochs.bounds)
         for row, name in enumerate(names):
-            values[name], states[name] = outputs[row], after[:, row].reshape(len(after), -1)
+            values[name], states[name] = outputs[row], after[:, row]

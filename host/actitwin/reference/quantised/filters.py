@@ -1,5 +1,6 @@
 """The cascade of state-variable sections, and the running median."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,34 +9,37 @@ from numpy.typing import NDArray
 from ...arithmetic import Cascade
 from ...jit import jit
 from ..framing import Floats, Integers
+from ..lanes import WIDTH, floor, load, pack, store, unpack
 
 _HIGH, _BAND, _LOW = range(3)
 _TAPS = {"high": _HIGH, "band": _BAND, "low": _LOW}
 
 
 def run_cascade(
-    cascade: Cascade, inputs: Floats, state: Floats, restarts: NDArray[np.bool_], bounds: Integers
+    cascade: Cascade, inputs: Sequence[Floats], state: Floats, restarts: NDArray[np.bool_], bounds: Integers
 ) -> tuple[Floats, Floats]:
-    """Filter each row of `inputs`, updating `state` (rows × sections × 2).
+    """Filter up to four datasets, starting from `state`, which has a row of words for each.
 
-    Returns the filtered rows, and the state at the end of each span of `bounds`.
+    Returns a row of values for each dataset, and `state` as it is at the end of each span of `bounds`.
     """
-    sections = cascade.sections
+    sections, count = cascade.sections, len(inputs)
     coefficients = np.array([[c.value for c in (s.g, s.r, s.d, s.gain)] for s in sections])
     taps = np.array([_TAPS[section.tap] for section in sections])
-    outputs = np.empty_like(inputs)
-    states = np.empty((len(bounds) - 1, *state.shape))
-    _cascade(coefficients, taps, 2.0**cascade.guard, inputs, restarts, bounds, state, outputs, states)
-    return outputs, states
+    lane_sources = [lane % count for lane in range(WIDTH)]
+    a, b, c, d = (inputs[source] for source in lane_sources)
+    words = np.ascontiguousarray(state[lane_sources].T)
+    outputs, states = np.empty((WIDTH, len(a))), np.empty((len(bounds) - 1, *words.shape))
+    _cascade(coefficients, taps, 2.0**cascade.guard, (a, b, c, d), restarts, bounds, words, outputs, states)
+    return outputs[:count], states.transpose(0, 2, 1)[:, :count]
 
 
 def filter_response(cascade: Cascade, units: NDArray[Any]) -> Floats:
     """One dataset through one filter, from a restart. Input and output are in units."""
-    inputs = np.array(units, dtype=np.float64).reshape(1, -1)
-    restarts = np.arange(inputs.size) == 0
-    state = np.zeros((1, len(cascade.sections), 2))
-    outputs, _ = run_cascade(cascade, inputs, state, restarts, np.array([0, inputs.size]))
-    return outputs.ravel()
+    values = np.array(units, dtype=np.float64)
+    restarts = np.arange(len(values)) == 0
+    state = np.zeros((1, 2 * len(cascade.sections)))
+    outputs, _ = run_cascade(cascade, [values], state, restarts, np.array([0, len(values)]))
+    return outputs.flatten()
 
 
 @jit
@@ -43,38 +47,35 @@ def _cascade(
     coefficients: Floats,
     taps: Integers,
     headroom: float,
-    inputs: Floats,
+    inputs: tuple[Floats, Floats, Floats, Floats],
     restarts: NDArray[np.bool_],
     bounds: Integers,
     state: Floats,
     outputs: Floats,
     states: Floats,
 ) -> None:
+    zero = pack(0.0, 0.0, 0.0, 0.0)
     for span in range(len(bounds) - 1):
         for i in range(bounds[span], bounds[span + 1]):
-            # Rows are independent, so taking them in turn lets the processor overlap them.
-            for row in range(len(inputs)):
-                x = inputs[row, i] * headroom
-                for k in range(len(taps)):
-                    g, r, d = coefficients[k, 0], coefficients[k, 1], coefficients[k, 2]
-                    s1, s2 = (0.0, x) if restarts[i] else (state[row, k, 0], state[row, k, 1])
-                    high = np.floor(d * (x - s2 - np.floor(r * s1 + 0.5)) + 0.5)
-                    a = np.floor(g * high + 0.5)
-                    band = s1 + a
-                    b = np.floor(g * band + 0.5)
-                    low = s2 + b
-                    state[row, k, 0], state[row, k, 1] = band + a, low + b
-                    tapped = high if taps[k] == _HIGH else band if taps[k] == _BAND else low
-                    x = np.floor(coefficients[k, 3] * tapped + 0.5)
-                outputs[row, i] = np.floor(x / headroom + 0.5)
-        for row in range(len(inputs)):
+            x = pack(inputs[0][i], inputs[1][i], inputs[2][i], inputs[3][i]) * headroom
             for k in range(len(taps)):
-                states[span, row, k, 0], states[span, row, k, 1] = state[row, k, 0], state[row, k, 1]
+                g, r, d = coefficients[k, 0], coefficients[k, 1], coefficients[k, 2]
+                s1, s2 = (zero, x) if restarts[i] else (load(state, 2 * k), load(state, 2 * k + 1))
+                high = floor(d * (x - s2 - floor(r * s1 + 0.5)) + 0.5)
+                a = floor(g * high + 0.5)
+                band = s1 + a
+                b = floor(g * band + 0.5)
+                low = s2 + b
+                store(state, 2 * k, band + a)
+                store(state, 2 * k + 1, low + b)
+                tapped = high if taps[k] == _HIGH else band if taps[k] == _BAND else low
+                x = floor(coefficients[k, 3] * tapped + 0.5)
+            outputs[0, i], outputs[1, i], outputs[2, i], outputs[3, i] = unpack(floor(x / headroom + 0.5))
+        for word in range(len(state)):
+            store(states[span], word, load(state, word))
 
 
-def run_median(
-    values: Floats, window: Floats, restarts: NDArray[np.bool_], bounds: Integers
-) -> tuple[Floats, Floats]:
+def run_median(values: Floats, window: Floats, restarts: NDArray[np.bool_], bounds: Integers) -> tuple[Floats, Floats]:
     """Returns the medians, and the window (oldest first) at the end of each span of `bounds`."""
     medians = np.empty_like(values)
     windows = np.empty((len(bounds) - 1, len(window)))
