@@ -1,0 +1,98 @@
+"""The levels of a signal at which one class of activity gives way to the next."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from numbers import Real
+
+import numpy as np
+
+from ..errors import InputError
+from ..reference.framing import Floats, Integers
+from ..signals import SIGNALS, find
+
+#: In the order of display. The last five are in the order of intensity.
+CLASSES = ("missing", "non-wear", "sleep", "sedentary", "light", "moderate", "vigorous")
+MISSING, NON_WEAR, SLEEP, SEDENTARY, LIGHT, MODERATE, VIGOROUS = range(len(CLASSES))
+
+
+@dataclass(frozen=True, kw_only=True)
+class CutPoints:
+    """Each class begins just above its level, which is in the signal's unit."""
+
+    signal: str
+    #: At or below this, an epoch can count as sleep. None if no value is that low.
+    sedentary: float | None = None
+    light: float
+    moderate: float
+    vigorous: float
+    #: The rate in Hz and the epoch in seconds that they were made for, where known.
+    rate: float | None = None
+    epoch: float | None = None
+    source: str = "the user's cut points"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "signal", find(self.signal).name)
+        given = [self.sedentary] * (self.sedentary is not None) + [self.light, self.moderate, self.vigorous]
+        if not all(isinstance(level, Real) and 0 <= float(level) < math.inf for level in given):
+            raise InputError(f"cut points are numbers from 0 up, not {given}")
+        if any(low > high for low, high in pairwise(self.levels)):
+            raise InputError(f"cut points must rise from one class to the next, and {given} do not")
+        if not all(v is None or (isinstance(v, Real) and 0 < float(v) < math.inf) for v in (self.rate, self.epoch)):
+            raise InputError("the rate and the epoch of cut points are numbers above 0")
+
+    @property
+    def levels(self) -> tuple[float, float, float, float]:
+        return -math.inf if self.sedentary is None else self.sedentary, self.light, self.moderate, self.vigorous
+
+    def apply(self, values: Floats) -> Integers:
+        """For each value, an index into CLASSES."""
+        return np.where(np.isnan(values), MISSING, SLEEP + np.searchsorted(self.levels, values))
+
+    def for_epoch(self, epoch: float) -> "CutPoints":
+        """A sum grows with the epoch, and its cut points must grow with it."""
+        if not self.epoch or not is_sum(self.signal):
+            return self
+        floor, light, moderate, vigorous = (level * epoch / self.epoch for level in self.levels)
+        sedentary = None if self.sedentary is None else floor
+        return replace(self, sedentary=sedentary, light=light, moderate=moderate, vigorous=vigorous, epoch=epoch)
+
+    def mismatch(self, rate: float, epoch: float) -> str | None:
+        """A sentence for the user, if the data are not what these were made for."""
+        pairs = [(self.rate, rate, "{:g} Hz"), (self.epoch, epoch, "epochs of {:g} s")]
+        apart = [(text.format(a), text.format(b)) for a, b, text in pairs if a and abs(b / a - 1) > 1e-3]
+        if not apart:
+            return None
+        made, used = (" and ".join(texts) for texts in zip(*apart, strict=True))
+        scaled = " They were scaled to the epoch's length." * (self.for_epoch(epoch).levels != self.levels)
+        return f"The cut points for {self.signal} were made for {made}, and may not hold for {used}.{scaled}"
+
+
+def is_sum(signal: str) -> bool:
+    """Whether the signal is added up over the epoch, rather than averaged."""
+    entry = SIGNALS[signal]
+    return entry.accumulator not in ("mean", "excess", "mad", "ai", "eeac") and entry.combination not in (
+        "sum_root",
+        "sum_squares",
+    )
+
+
+_TABLE_2 = "the cut points of Tsanas (2022, Table 2; dominant wrist, 10 Hz, 60 s)"
+#: In order of preference. MAD leads because, unlike ENMO, it hardly depends on calibration.
+PUBLISHED = {
+    signal: CutPoints(signal=signal, sedentary=a, light=b, moderate=c, vigorous=d, rate=10, epoch=60, source=_TABLE_2)
+    for signal, (a, b, c, d) in {
+        "mad_ufm": (0.001, 0.059, 0.242, 0.38),
+        "enmo": (0.0, 0.032, 0.173, 0.382),
+        "ai_1s": (0.010, 5.308, 17.010, 23.628),
+        "rocam": (0.06, 0.175, 0.400, 0.483),
+    }.items()
+}
+
+
+def published(spelling: str) -> CutPoints:
+    # In this paper, AI is the sum over seconds.
+    name = "ai_1s" if spelling.strip().lower() == "ai" else find(spelling).name
+    if name not in PUBLISHED:
+        raise InputError(f"there are published cut points for {', '.join(PUBLISHED)}; for {name}, give your own")
+    return PUBLISHED[name]

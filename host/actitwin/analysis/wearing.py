@@ -1,0 +1,99 @@
+"""What classification needs to know of one wearing, whether it comes from a recording or from a dump's session."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+import polars as pl
+
+from ..dump import Dump, Segment
+from ..export.tables import segment_epochs, typed_time
+from ..inputs import recording_of
+from ..recordings import Recording
+from ..reference.framing import Floats
+from ..reference.ideal import metrics
+from ..reference.method import Method
+from ..zones import from_ms, to_ms, zone_of
+from .cut_points import is_sum
+from .stillness import LEAST_COVERAGE
+
+
+@dataclass(frozen=True, kw_only=True)
+class Wearing:
+    rate: float
+    epoch: float
+    #: Unix time in ms at which `starts` is 0, and at which `samples` begins. None if it is not known.
+    origin: int | None
+    zone: str
+    #: Of each epoch, in seconds.
+    starts: Floats
+    #: By signal; NaN where an epoch is missing.
+    values: dict[str, Floats]
+    samples: Recording | None
+    caveats: list[str] = field(default_factory=list)
+
+    def times(self, seconds: Floats) -> pl.Series:
+        """In UTC, without saying so."""
+        return pl.Series("time", (self.origin or 0) * 1000 + np.rint(seconds * 1e6).astype(np.int64), pl.Datetime("us"))
+
+    def wall_clock(self, seconds: Floats) -> pl.Series:
+        times = self.times(seconds)
+        if self.zone.startswith(("+", "-")):
+            return times + from_ms(0, self.zone).utcoffset()
+        return times.to_frame().select(typed_time({self.zone})).to_series().dt.replace_time_zone(None)
+
+
+def whole_epochs(rows: pl.DataFrame, signal: str) -> Floats:
+    """A signal's values, with sums made up for the samples that an epoch lacks; NaN where it lacks too many."""
+    values = pl.col(signal) / pl.col("coverage") if is_sum(signal) else pl.col(signal)
+    usable = rows.select(pl.when(pl.col("coverage") >= LEAST_COVERAGE).then(values).cast(pl.Float64))
+    return usable.to_series().to_numpy()
+
+
+def of_recording(recording: Recording, method: Method) -> Wearing:
+    rows = metrics(recording, method)
+    return Wearing(
+        rate=recording.rate,
+        epoch=method.epoch,
+        origin=to_ms(recording.start) if recording.start else None,
+        zone=zone_of(recording.start),
+        starts=np.arange(len(rows), dtype=np.float64) * method.epoch,
+        values={signal.name: whole_epochs(rows, signal.name) for signal in method.resolve(recording.rate)},
+        samples=recording,
+    )
+
+
+def of_session(dump: Dump, segments: list[Segment]) -> Wearing:
+    """With the epochs as the device computed them."""
+    first, caveats = segments[0], []
+    dated = [segment for segment in segments if segment.header.start_ms is not None] or [first]
+    if len(dated) < len(segments):
+        caveats.append("What was recorded after a power cut, with the time unknown, is left out.")
+    samples = _samples(dump, dated)
+    origin = to_ms(samples.start) if samples and samples.start else dated[0].header.start_ms
+    epoch, reached, parts = first.settings.epoch, -math.inf, []
+    for segment in dated:
+        offset = ((segment.header.start_ms or 0) - (origin or 0)) / 1000
+        rows = segment_epochs(segment, False).with_columns(start=pl.col("epoch") * epoch + offset)
+        # A resumed segment opens with the outage, which may overlap the end of the one before.
+        parts.append(rows.filter((pl.col("coverage") > 0) | (pl.col("start") >= reached)))
+        reached = offset + len(rows) * epoch
+    rows = pl.concat(parts)
+    if stuck := rows["stuck"].sum():
+        caveats.append(f"In {stuck:,} epochs the sensor gave one unchanging value, which counts as no movement.")
+    return Wearing(
+        rate=first.rate,
+        epoch=epoch,
+        origin=origin,
+        zone=first.settings.zone,
+        starts=rows["start"].to_numpy(),
+        values={signal: whole_epochs(rows, signal) for signal in first.settings.signals},
+        samples=samples,
+        caveats=caveats,
+    )
+
+
+def _samples(dump: Dump, segments: list[Segment]) -> Recording | None:
+    if not any(len(segment.runs.first) for segment in segments):
+        return None
+    return recording_of(Dump(dump.name, dump.size, segments), None, corrected=False)
