@@ -12,11 +12,11 @@ import typer
 from .. import __version__
 from ..errors import ActitwinError, DataWarning
 from ..progress import display
-from . import devices, dumps, emulation, recordings
+from . import analyses, devices, dumps, emulation, recordings, reports
 from .output import UNUSABLE, complain, progress_bar
 
 app = typer.Typer(rich_markup_mode=None, pretty_exceptions_enable=False, no_args_is_help=True, add_completion=False)
-for module in (emulation, dumps, recordings, devices):
+for module in (emulation, dumps, reports, recordings, analyses, devices):
     app.add_typer(module.app)
 
 

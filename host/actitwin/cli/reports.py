@@ -1,0 +1,32 @@
+"""The command that writes a dump's report."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from ..files import refuse_overwriting
+from .options import Output, Reading, grouped
+from .output import FAILED, NOT_CHECKED, SUCCESS, say
+
+app = typer.Typer()
+
+
+@app.command()
+@grouped
+def report(
+    dump: Path,
+    output: Output,
+    reading: Reading,
+    against: Annotated[Path | None, Option(metavar="RECORDING", help="What the device was fed.")] = None,
+) -> None:
+    """Validate a dump, and write the result with its charts as one self-contained HTML page."""
+    from ..dump import read_dump
+    from ..report import write_report
+
+    refuse_overwriting(output, dump, *filter(None, [against]))
+    result = write_report(read_dump(dump), output, against=reading.read(against) if against else None)
+    say(f"{dump}: {result.outcome}")
+    say(f"wrote {output}")
+    raise typer.Exit({"pass": SUCCESS, "fail": FAILED, "not checked": NOT_CHECKED}[result.outcome])

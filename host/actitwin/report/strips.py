@@ -1,0 +1,106 @@
+"""A chart for each signal along a track: its values, and its distance from the ideal reference."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..signals import SIGNALS
+from ..validation import Comparison, Validation
+from .axes import round_up
+from .canvas import COLUMNS, Canvas, widened
+from .columns import Columns, Floats
+from .tracks import LEAST_COVERAGE, Track
+from .wording import counted, quantity
+
+_PIXELS_HIGH = 96
+# The top of an error chart, in bounds. The style sheet puts its labels to match.
+_ERROR_RANGE = 1.5
+
+
+class Strip(NamedTuple):
+    signal: str
+    remark: str
+    picture: str
+    #: The label at the top of the scale.
+    top: str = ""
+    failed: bool = False
+
+
+def ground(track: Track, columns: Columns, pixels_high: int) -> Canvas:
+    """Paper where there is data, and a warning where the sensor was stuck."""
+    canvas = Canvas(pixels_high)
+    canvas.shade(columns.share(track.covered) >= LEAST_COVERAGE, "paper")
+    canvas.shade(columns.share(track.stuck) >= 0.5, "stuck")
+    return canvas
+
+
+def signal_strips(track: Track, most: int) -> list[Strip]:
+    columns = Columns(track.starts, track.settings.epoch, track.seconds, COLUMNS)
+    return [_signal_strip(track, columns, name) for name in track.settings.signals[:most]]
+
+
+def _signal_strip(track: Track, columns: Columns, name: str) -> Strip:
+    values, unit = track.values(name), SIGNALS[name].unit
+    usable = values[~np.isnan(values)]
+    top = round_up(usable.max(initial=0))
+    canvas = ground(track, columns, _PIXELS_HIGH)
+    canvas.bars(columns.highest(values) / top, "peak")
+    canvas.bars(columns.mean(values) / top, "mean", least_pixels=2)
+    canvas.joins(join / track.seconds for join in track.joins)
+    if not len(usable):
+        return Strip(name, "no usable epoch", canvas.data_url())
+    remark = f"mean {quantity(usable.mean(), unit)}, highest {quantity(usable.max(), unit)}"
+    return Strip(name, remark, canvas.data_url(), f"{top:g}")
+
+
+def comparisons_on(track: Track, validation: Validation) -> tuple[list[Comparison], Floats]:
+    """With the start of each of their epochs."""
+    found, starts = [], [np.empty(0)]
+    for each in validation.comparisons:
+        start = track.start_of(each.segment.header.session, each.segment.header.segment)
+        if start is not None:
+            found.append(each)
+            starts.append(start + each.epochs * float(track.settings.epoch))
+    return found, np.concatenate(starts)
+
+
+def error_strips(track: Track, validation: Validation, most: int) -> list[Strip]:
+    """Signals that break their bounds come first."""
+    comparisons, starts = comparisons_on(track, validation)
+    if not comparisons:
+        return []
+    columns = Columns(starts, track.settings.epoch, track.seconds, COLUMNS)
+
+    def errors_and_bounds(column: int) -> tuple[Floats, Floats]:
+        errors = np.concatenate([each.device[:, column] - each.ideal[:, column] for each in comparisons])
+        return errors, np.concatenate([each.bound[:, column] for each in comparisons])
+
+    def holds(column: int) -> bool:
+        errors, bounds = errors_and_bounds(column)
+        return bool(np.all(np.abs(errors) <= bounds))
+
+    signals = track.settings.signals
+    chosen = sorted(range(len(signals)), key=holds)[:most]
+    return [_error_strip(track, columns, signals[column], *errors_and_bounds(column)) for column in chosen]
+
+
+def _error_strip(track: Track, columns: Columns, name: str, errors: Floats, bounds: Floats) -> Strip:
+    beyond = ~(np.abs(errors) <= bounds)
+    # A count with no sample near the threshold has a bound of 0.
+    shares = np.divide(errors, bounds, out=np.sign(errors) * _ERROR_RANGE, where=bounds > 0)
+    heights, half_band = 0.5 + shares / (2 * _ERROR_RANGE), 1 / (2 * _ERROR_RANGE)
+    compared = columns.share(np.ones(len(errors), np.bool_)) >= LEAST_COVERAGE
+    canvas = Canvas(_PIXELS_HIGH)
+    canvas.shade(compared, "paper")
+    canvas.bars(np.where(compared, 0.5 + half_band, np.nan), "bound", 0.5 - half_band)
+    canvas.bars(columns.highest(heights), "ink", columns.lowest(heights) - 1 / _PIXELS_HIGH, least_pixels=2)
+    canvas.shade(widened(columns.share(beyond) > 0), "fault")
+    canvas.joins(join / track.seconds for join in track.joins)
+
+    unit, worst = SIGNALS[name].unit, np.abs(errors).argmax()
+    remark = f"largest difference {quantity(abs(errors[worst]), unit)}, bound {quantity(bounds[worst], unit)}"
+    if not errors.any():
+        remark = "no difference in any epoch"
+    if beyond.any():
+        remark = f"beyond its bound in {counted(int(beyond.sum()), 'epoch')}; {remark}"
+    return Strip(name, remark, canvas.data_url(), failed=bool(beyond.any()))

@@ -1,0 +1,38 @@
+"""Numbers, times and lists as the page spells them."""
+
+from collections.abc import Iterable
+from datetime import datetime
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def listed(items: Iterable[str]) -> str:
+    *others, last = items
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def duration(seconds: float) -> str:
+    """In its two largest units."""
+    if seconds < 60:
+        return f"{seconds:.3g} s"
+    whole = round(seconds)
+    parts = [(whole // 86400, "d"), (whole // 3600 % 24, "h"), (whole // 60 % 60, "min"), (whole % 60, "s")]
+    first = next(index for index, (amount, _) in enumerate(parts) if amount)
+    return " ".join(f"{amount} {unit}" for amount, unit in parts[first : first + 2] if amount)
+
+
+def hours_and_minutes(minutes: float) -> str:
+    return "{}:{:02}".format(*divmod(round(minutes), 60))
+
+
+def moment(time: datetime) -> str:
+    return f"{time.day} {time:%b %Y, %H:%M}"
+
+
+def quantity(value: float, unit: str) -> str:
+    """To three digits, with small accelerations in mg."""
+    if unit.startswith("g") and 0 < abs(value) < 0.01:
+        value, unit = value * 1000, "m" + unit
+    return f"{value:,.0f} {unit}" if abs(value) >= 100 else f"{value:.3g} {unit}"
