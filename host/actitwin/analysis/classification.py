@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import groupby
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -11,13 +10,12 @@ import polars as pl
 from ..dump import Dump
 from ..errors import InputError
 from ..export.tables import typed_time
-from ..inputs import choose
 from ..recordings import Recording
 from ..reference.framing import Floats, Integers
 from . import sleep
 from .cut_points import CLASSES, MISSING, NON_WEAR, PUBLISHED, SEDENTARY, SLEEP, CutPoints
 from .stillness import NON_WEAR_SECONDS, STILL_SD, WINDOW_SECONDS, Flags, lasting, mostly, windows
-from .wearing import Wearing, of_session
+from .wearing import Wearing, sessions_of
 
 __all__ = ["CLASSES", "Classification", "classify_dump"]
 
@@ -55,14 +53,6 @@ def classify_dump(dump: Dump, session: int | None = None) -> Classification | No
     return classify_wearings(wearings, cut_points, "angle") if cut_points else None
 
 
-def sessions_of(dump: Dump, session: int | None) -> list[Wearing]:
-    segments = choose(dump, session) if dump.segments or session is not None else []
-    wearings = [of_session(dump, list(group)) for _, group in groupby(segments, lambda s: s.header.session)]
-    if len({segment.settings.subject for segment in segments}) > 1:
-        wearings[0].caveats.append("The sessions belong to different subjects, and are added together.")
-    return wearings
-
-
 def best_published(wearings: Sequence[Wearing]) -> CutPoints | None:
     def seconds_of(signal: str) -> float:
         return sum(len(each.starts) * each.epoch for each in wearings if signal in each.values)
@@ -75,7 +65,7 @@ def classify_wearings(wearings: Sequence[Wearing], cut_points: CutPoints, rule: 
     signal = cut_points.signal
     usable = [each for each in wearings if signal in each.values and len(each.starts)]
     if not usable:
-        raise InputError(f"there is no whole epoch of {signal} to classify")
+        raise InputError(f"it has no whole epoch of {signal} to classify: try a shorter --epoch")
     caveats = [f"Sessions without {signal} are left out."] * any(signal not in each.values for each in wearings)
     caveats += [caveat for each in wearings for caveat in each.caveats]
     parts, nights = [], []

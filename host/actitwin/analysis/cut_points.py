@@ -1,19 +1,26 @@
 """The levels of a signal at which one class of activity gives way to the next."""
 
+import json
 import math
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, fields, replace
 from itertools import pairwise
 from numbers import Real
+from typing import Any, Self
 
 import numpy as np
 
 from ..errors import InputError
+from ..files import PathLike, whole_file
 from ..reference.framing import Floats, Integers
 from ..signals import SIGNALS, find
+from ..text import read_text
 
 #: In the order of display. The last five are in the order of intensity.
 CLASSES = ("missing", "non-wear", "sleep", "sedentary", "light", "moderate", "vigorous")
 MISSING, NON_WEAR, SLEEP, SEDENTARY, LIGHT, MODERATE, VIGOROUS = range(len(CLASSES))
+_FORMAT, _VERSION = "actitwin cut points", 1
+# Devices' clocks stray from their nominal rate by up to this share.
+SAME_RATE = 0.03
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +39,7 @@ class CutPoints:
     source: str = "the user's cut points"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "signal", find(self.signal).name)
+        object.__setattr__(self, "signal", signal_named(self.signal))
         given = [self.sedentary] * (self.sedentary is not None) + [self.light, self.moderate, self.vigorous]
         if not all(isinstance(level, Real) and 0 <= float(level) < math.inf for level in given):
             raise InputError(f"cut points are numbers from 0 up, not {given}")
@@ -40,6 +47,28 @@ class CutPoints:
             raise InputError(f"cut points must rise from one class to the next, and {given} do not")
         if not all(v is None or (isinstance(v, Real) and 0 < float(v) < math.inf) for v in (self.rate, self.epoch)):
             raise InputError("the rate and the epoch of cut points are numbers above 0")
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        try:
+            stored = json.loads(read_text(path))
+        except (json.JSONDecodeError, RecursionError):
+            stored = None
+        if not isinstance(stored, dict) or stored.get("format") != _FORMAT:
+            raise InputError(f"{path} does not hold cut points: `actitwin fit --save-cut-points` writes them")
+        if stored.get("version") != _VERSION:
+            raise InputError(f"{path} holds cut points of version {stored.get('version')}: install a newer actitwin")
+        given: dict[str, Any] = {each.name: stored.get(each.name) for each in fields(cls)}
+        given.update(signal=str(given["signal"]), source=str(given["source"] or cls.source))
+        try:
+            return cls(**given)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    def save(self, path: PathLike) -> None:
+        with whole_file(path) as scratch:
+            stored = {"format": _FORMAT, "version": _VERSION, **asdict(self)}
+            scratch.write_text(json.dumps(stored, indent=2) + "\n", encoding="utf-8")
 
     @property
     def levels(self) -> tuple[float, float, float, float]:
@@ -59,13 +88,18 @@ class CutPoints:
 
     def mismatch(self, rate: float, epoch: float) -> str | None:
         """A sentence for the user, if the data are not what these were made for."""
-        pairs = [(self.rate, rate, "{:g} Hz"), (self.epoch, epoch, "epochs of {:g} s")]
-        apart = [(text.format(a), text.format(b)) for a, b, text in pairs if a and abs(b / a - 1) > 1e-3]
+        pairs = [(self.rate, rate, SAME_RATE, "{:g} Hz"), (self.epoch, epoch, 0, "epochs of {:g} s")]
+        apart = [(text.format(a), text.format(b)) for a, b, slack, text in pairs if a and abs(b / a - 1) > slack]
         if not apart:
             return None
         made, used = (" and ".join(texts) for texts in zip(*apart, strict=True))
         scaled = " They were scaled to the epoch's length." * (self.for_epoch(epoch).levels != self.levels)
         return f"The cut points for {self.signal} were made for {made}, and may not hold for {used}.{scaled}"
+
+
+def signal_named(spelling: str) -> str:
+    """Where there are cut points, plain AI is the sum over seconds, as in Tsanas."""
+    return "ai_1s" if spelling.strip().lower() == "ai" else find(spelling).name
 
 
 def is_sum(signal: str) -> bool:
@@ -91,8 +125,7 @@ PUBLISHED = {
 
 
 def published(spelling: str) -> CutPoints:
-    # In this paper, AI is the sum over seconds.
-    name = "ai_1s" if spelling.strip().lower() == "ai" else find(spelling).name
+    name = signal_named(spelling)
     if name not in PUBLISHED:
         raise InputError(f"there are published cut points for {', '.join(PUBLISHED)}; for {name}, give your own")
     return PUBLISHED[name]

@@ -1,15 +1,19 @@
-"""What classification needs to know of one wearing, whether it comes from a recording or from a dump's session."""
+"""The epochs of one wearing, whether they are computed from a recording or come from a dump's session."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import groupby
 
 import numpy as np
 import polars as pl
 
+from ..calibration import Calibration
 from ..dump import Dump, Segment
+from ..errors import InputError
 from ..export.tables import segment_epochs, typed_time
-from ..inputs import recording_of
-from ..recordings import Recording
+from ..inputs import choose, recording_of
+from ..recordings import Recording, resample
+from ..recordings.limits import check_rate
 from ..reference.framing import Floats
 from ..reference.ideal import metrics
 from ..reference.method import Method
@@ -30,6 +34,8 @@ class Wearing:
     #: By signal; NaN where an epoch is missing.
     values: dict[str, Floats]
     samples: Recording | None
+    #: What the signals were computed with. `samples` are without it.
+    calibration: Calibration | None
     caveats: list[str] = field(default_factory=list)
 
     def times(self, seconds: Floats) -> pl.Series:
@@ -60,10 +66,19 @@ def of_recording(recording: Recording, method: Method) -> Wearing:
         starts=np.arange(len(rows), dtype=np.float64) * method.epoch,
         values={signal.name: whole_epochs(rows, signal.name) for signal in method.resolve(recording.rate)},
         samples=recording,
+        calibration=method.calibration,
     )
 
 
-def of_session(dump: Dump, segments: list[Segment]) -> Wearing:
+def sessions_of(dump: Dump, session: int | None) -> list[Wearing]:
+    segments = choose(dump, session) if dump.segments or session is not None else []
+    wearings = [_of_session(dump, list(group)) for _, group in groupby(segments, lambda s: s.header.session)]
+    if len({segment.settings.subject for segment in segments}) > 1:
+        wearings[0].caveats.append("The sessions belong to different subjects, and are added together.")
+    return wearings
+
+
+def _of_session(dump: Dump, segments: list[Segment]) -> Wearing:
     """With the epochs as the device computed them."""
     first, caveats = segments[0], []
     dated = [segment for segment in segments if segment.header.start_ms is not None] or [first]
@@ -89,6 +104,7 @@ def of_session(dump: Dump, segments: list[Segment]) -> Wearing:
         starts=rows["start"].to_numpy(),
         values={signal: whole_epochs(rows, signal) for signal in first.settings.signals},
         samples=samples,
+        calibration=first.settings.calibration,
         caveats=caveats,
     )
 
@@ -97,3 +113,46 @@ def _samples(dump: Dump, segments: list[Segment]) -> Recording | None:
     if not any(len(segment.runs.first) for segment in segments):
         return None
     return recording_of(Dump(dump.name, dump.size, segments), None, corrected=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measuring:
+    """How to get the epochs of a recording or a dump. What is None stays as the source has it."""
+
+    epoch: float | None
+    rate: float | None
+    calibration: Calibration | None
+    session: int | None
+
+    def __post_init__(self) -> None:
+        Method(epoch=60 if self.epoch is None else self.epoch, calibration=self.calibration)
+        if self.rate is not None:
+            check_rate(self.rate)
+
+    def wearings(self, source: Recording | Dump, signals: tuple[str, ...], usual_epoch: float | None) -> list[Wearing]:
+        if isinstance(source, Recording):
+            return [self._from_samples(source, signals, usual_epoch, None)]
+        found = []
+        for stored in sessions_of(source, self.session):
+            lacking = [name for name in signals if name not in stored.values]
+            as_asked = self.epoch in (None, stored.epoch) and self.rate in (None, stored.rate) and not self.calibration
+            if as_asked and not lacking:
+                found.append(stored)
+            elif stored.samples:
+                computed = self._from_samples(stored.samples, signals, usual_epoch, stored.calibration)
+                found.append(replace(computed, caveats=stored.caveats))
+            else:
+                wanted = " or ".join(lacking) or "other epochs, rates or calibrations"
+                raise InputError(
+                    f"it has no raw samples to compute {wanted} from, "
+                    f"only epochs of {stored.epoch:g} s with {' '.join(stored.values)}"
+                )
+        if not found:
+            raise InputError("it holds no session")
+        return found
+
+    def _from_samples(
+        self, samples: Recording, signals: tuple[str, ...], usual_epoch: float | None, own: Calibration | None
+    ) -> Wearing:
+        method = Method(epoch=self.epoch or usual_epoch or 60, signals=signals, calibration=self.calibration or own)
+        return replace(of_recording(resample(samples, self.rate or samples.rate), method), samples=samples)

@@ -1,0 +1,166 @@
+"""`fit`: cut points and a random forest from labelled recordings, as in Tsanas, Sensors 22:6152 (2022)."""
+
+import math
+import warnings
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from ..calibration import Calibration
+from ..dump import Dump
+from ..errors import DataWarning, InputError
+from ..files import PathLike
+from ..inputs import read_recording
+from ..recordings import Recording
+from ..reference.framing import Floats, Integers
+from ..signals import GROUPS, select
+from .cohort import Cohort, Reader, Sources, dump_or_recording, over
+from .cut_points import PUBLISHED, SAME_RATE, SLEEP, CutPoints, signal_named
+from .figures.matrices import draw_confusions
+from .labels import Labels, read_labels
+from .learning import LEARNED, best_levels, by_forest, by_levels, forest, left_out_confusions, scores
+from .result import Result, described
+from .wearing import Measuring, Wearing
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Fitted(Result):
+    #: `model`, `true`, `predicted` and `epochs`, added up over the participants as each was left out.
+    confusion: pl.DataFrame
+    #: By signal, fitted to all participants.
+    cut_points: dict[str, CutPoints]
+    #: A scikit-learn classifier fitted to all participants, which takes the signals in their order here.
+    forest: Any
+
+
+class _Labelled(NamedTuple):
+    participant: str
+    values: Floats
+    #: Indices into LEARNED.
+    classes: Integers
+    rate: float
+    epoch: float
+
+
+def fit(
+    recordings: Sources,
+    labels: PathLike,
+    signals: str | Iterable[str] = (),
+    *,
+    trees: int = 500,
+    epoch: float | None = None,
+    rate: float | None = None,
+    calibration: Calibration | None = None,
+    session: int | None = None,
+    encoding: str | None = None,
+    date_order: str | None = None,
+    read: Reader = read_recording,
+    jobs: int | None = 1,
+    scheduler: str | None = None,
+) -> Fitted:
+    """Fit cut points to each signal and a forest to all of them, and score each leave-one-participant-out.
+
+    The signals are by default the paper's four. `encoding` and `date_order` are those of the file of `labels`.
+    """
+    if trees < 0:
+        raise InputError("the number of trees is 0 or more")
+    final_forest = forest(trees, jobs) if trees else None
+    asked = [signals] if isinstance(signals, str) else list(signals) or list(PUBLISHED)
+    asked = [name if name.strip().lower() in GROUPS else signal_named(name) for name in asked]
+    names = tuple(signal.name for signal in select(asked, math.inf, device=False))
+    diary = read_labels(labels, encoding, date_order)
+    measuring = Measuring(epoch=epoch, rate=rate, calibration=calibration, session=session)
+    measured = over(partial(_measure, measuring, names), recordings, partial(dump_or_recording, read), jobs, scheduler)
+    cohort = _label(measured, diary, names)
+    parts = list(cohort.results.values())
+    _check_fit_for_learning(parts, cohort.failures)
+    values, classes = np.concatenate([each.values for each in parts]), np.concatenate([each.classes for each in parts])
+    people = np.unique([each.participant for each in parts], return_inverse=True)[1]
+    participants = np.repeat(people, [len(each.classes) for each in parts])
+
+    columns = dict(zip(names, values.T, strict=True))
+    confusions = {name: left_out_confusions(by_levels, each, classes, participants) for name, each in columns.items()}
+    cut_points = {name: _cut_points(name, each, classes, parts[0]) for name, each in columns.items()}
+    if final_forest is not None:
+        confusions["forest"] = left_out_confusions(partial(by_forest, trees, jobs), values, classes, participants)
+        final_forest.fit(values, np.array(LEARNED)[classes])
+    levels = {name: {key: getattr(each, key) for key in LEARNED[1:]} for name, each in cut_points.items()}
+    rows = [{"model": name, **scores(counts), **levels.get(name, {})} for name, counts in confusions.items()]
+    table = pl.DataFrame(rows, schema_overrides=dict.fromkeys(LEARNED[1:], pl.Float64))
+    pooled = {name: counts.sum(axis=0) for name, counts in confusions.items()}
+    cells = pl.DataFrame(list(product(pooled, LEARNED, LEARNED)), ["model", "true", "predicted"], orient="row")
+    facts = {"labels": str(labels), "signals": names, "trees": trees, **asdict(measuring)}
+    return Fitted(
+        table=table,
+        method=described("fit", cohort, None, participants=int(people.max()) + 1, epochs=len(classes), **facts),
+        failures=cohort.failures,
+        confusion=cells.with_columns(epochs=np.ravel(list(pooled.values()))),
+        cut_points=cut_points,
+        forest=final_forest,
+        _draw=partial(draw_confusions, pooled, LEARNED),
+    )
+
+
+def _measure(measuring: Measuring, signals: tuple[str, ...], source: Recording | Dump) -> Wearing:
+    wearings = measuring.wearings(source, signals, None)
+    if len(wearings) > 1:
+        raise InputError("it has several sessions: choose one with --session")
+    # The samples cannot be sent between processes, and are no longer needed.
+    return replace(wearings[0], samples=None)
+
+
+def _label(measured: Cohort[Wearing], diary: Labels, signals: tuple[str, ...]) -> Cohort[_Labelled]:
+    cohort: Cohort[_Labelled] = Cohort({}, list(measured.failures), [])
+    claimed: dict[str, str] = {}
+    for (name, wearing), facts in zip(measured.results.items(), measured.facts, strict=True):
+        try:
+            key = diary.key_of(name)
+            if claimed.setdefault(key, name) != name:
+                raise InputError(f"the labels for {key!r} fit {claimed[key]} as well: name each by its path")
+            classes = diary.of_epochs(key, wearing)
+            values = np.column_stack([wearing.values[signal] for signal in signals])
+            usable = (classes >= SLEEP) & ~np.isnan(values).any(axis=1)
+            if not usable.any():
+                raise InputError("none of its labels covers an epoch with data: check their times")
+        except InputError as error:
+            cohort.failures.append(str(error) if name in str(error) else f"{name}: {error}")
+            continue
+        participant = diary.by_file[key][0].participant
+        labelled = _Labelled(participant, values[usable], classes[usable] - SLEEP, wearing.rate, wearing.epoch)
+        cohort.results[name] = labelled
+        cohort.facts.append(facts | {"participant": participant, "labelled_epochs": len(labelled.classes)})
+    return cohort
+
+
+def _check_fit_for_learning(parts: list[_Labelled], failures: list[str]) -> None:
+    if (count := len({each.participant for each in parts})) < 2:
+        raise InputError("\n  ".join([f"leaving one participant out needs two or more, not {count}", *failures]))
+    rates = [each.rate for each in parts]
+    if max(rates) > min(rates) * (1 + SAME_RATE) or len({each.epoch for each in parts}) > 1:
+        raise InputError("cut points hold for one rate and one epoch, and these differ: give --rate and --epoch")
+    seen = {LEARNED[kind] for each in parts for kind in np.unique(each.classes)}
+    if len(seen) < 2:
+        raise InputError(f"every label says {seen.pop()}, so there is nothing to tell apart")
+    if unseen := [name for name in LEARNED[1:] if name not in seen]:
+        message = f"no epoch is labelled {' or '.join(unseen)}, so the cut points for that mean nothing"
+        warnings.warn(message, DataWarning, stacklevel=3)
+
+
+def _cut_points(signal: str, values: Floats, classes: Integers, like: _Labelled) -> CutPoints:
+    levels = best_levels(values, classes)
+    floor, light, moderate, vigorous = np.clip(levels, 0, values.max()).tolist()
+    return CutPoints(
+        signal=signal,
+        sedentary=floor if levels[0] >= 0 else None,
+        light=light,
+        moderate=moderate,
+        vigorous=vigorous,
+        rate=like.rate,
+        epoch=like.epoch,
+        source="cut points fitted to labelled data",
+    )

@@ -1,0 +1,63 @@
+"""What every analysis gives: a table, the method that produced it, and a figure."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from ..errors import InputError
+from ..export.writers import write_table
+from ..files import PathLike, refuse_overwriting, whole_file
+from ..reference.method import Method
+from .cohort import Cohort
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FIGURE_FORMATS = ("png", "svg", "pdf")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result:
+    table: pl.DataFrame
+    #: All that is needed to do it again. Fit for `json.dumps`.
+    method: dict[str, Any] = field(repr=False)
+    #: A sentence for each recording that was left out, which names it.
+    failures: list[str]
+    _draw: Callable[["Figure"], None] = field(repr=False)
+
+    def figure(self) -> "Figure":
+        from matplotlib.figure import Figure
+
+        figure = Figure(layout="constrained", dpi=130)
+        self._draw(figure)
+        return figure
+
+    def save(self, path: PathLike) -> None:
+        """The table, as CSV or Parquet. A CSV's method goes beside it, with `.json` added."""
+        self._spare_inputs(path)
+        write_table(self.table, path, self.method)
+
+    def save_figure(self, path: PathLike) -> None:
+        self._spare_inputs(path)
+        format = figure_format(path)
+        with whole_file(path) as scratch:
+            self.figure().savefig(scratch, format=format)
+
+    def _spare_inputs(self, path: PathLike) -> None:
+        inputs = [each["source"] for each in self.method["recordings"]]
+        refuse_overwriting(path, *inputs, *filter(None, [self.method.get("labels")]))
+
+
+def figure_format(path: PathLike) -> str:
+    format = Path(path).suffix.lower().removeprefix(".")
+    if format not in _FIGURE_FORMATS:
+        raise InputError(f"cannot draw {path}: a figure's name ends in .{', .'.join(_FIGURE_FORMATS)}")
+    return format
+
+
+def described(analysis: str, cohort: Cohort[Any], method: Method | None, **options: Any) -> dict[str, Any]:
+    reference = {"reference": asdict(method)} if method else {}
+    return {"analysis": analysis, **options, **reference, "recordings": cohort.facts, "failures": cohort.failures}

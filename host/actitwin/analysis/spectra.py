@@ -1,0 +1,96 @@
+"""`spectrum`: the power spectral density of datasets and signals, averaged in logarithmic bins."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from ..errors import DataWarning, InputError
+from ..inputs import read_recording
+from ..recordings import Recording
+from ..reference.framing import Floats
+from ..reference.ideal import dataset
+from ..reference.method import Method
+from ..signals import DATASETS, GROUPS, SIGNALS, find
+from .cohort import Reader, Sources, over
+from .correlation import require_epochs
+from .figures.curves import draw_spectra
+from .periodogram import binned_spectrum
+from .result import Result, described
+from .stillness import runs
+from .wearing import of_recording
+
+_FEWEST_SAMPLES = 3
+_NOTABLY_MISSING = 0.05
+
+
+def spectrum(
+    recordings: Sources,
+    names: str | Iterable[str] = (),
+    method: Method | None = None,
+    *,
+    bins_per_decade: int = 10,
+    read: Reader = read_recording,
+    jobs: int | None = 1,
+    scheduler: str | None = None,
+) -> Result:
+    """`names` are datasets, with a value a sample, or signals, with a value an epoch. By default, `ufm`."""
+    method = method or Method()
+    if not 1 <= bins_per_decade <= 1000:
+        raise InputError(f"there are 1 to 1000 bins a decade, not {bins_per_decade}")
+    asked = [names] if isinstance(names, str) else list(names) or list(method.signals) or ["ufm"]
+    asked = list(dict.fromkeys(map(_known, asked)))
+    datasets = [name for name in asked if name in DATASETS]
+    method = replace(method, signals=tuple(name for name in asked if name not in DATASETS))
+    cohort = over(partial(_spectra, datasets, method, bins_per_decade), recordings, read, jobs, scheduler)
+    table = pl.concat(rows.select(pl.lit(file).alias("file"), pl.all()) for file, rows in cohort.results.items())
+    return Result(
+        table=table,
+        method=described("spectrum", cohort, method, datasets=datasets, bins_per_decade=bins_per_decade),
+        failures=cohort.failures,
+        _draw=partial(draw_spectra, table),
+    )
+
+
+def _known(spelling: str) -> str:
+    if (name := spelling.strip().lower()) in DATASETS or name in GROUPS:
+        return name
+    try:
+        return find(spelling).name
+    except InputError as error:
+        raise InputError(f"{error}. A dataset would do too, such as ufx, ufm, ufnm, fx, fmpre or fmpost") from None
+
+
+def _spectra(datasets: list[str], method: Method, per_decade: int, recording: Recording) -> pl.DataFrame:
+    present = sum(len(block.xyz) for block in recording.blocks())
+    if present < _FEWEST_SAMPLES:
+        raise InputError(f"it has {present} samples, and a spectrum needs {_FEWEST_SAMPLES}")
+    if (missing := 1 - present / recording.length) > _NOTABLY_MISSING:
+        message = f"{missing:.0%} of the samples are missing, and gaps spread power to other frequencies"
+        warnings.warn(message, DataWarning, stacklevel=2)
+    found = {
+        name: binned_spectrum(dataset(recording, name, method), recording.length, recording.rate, per_decade)
+        for name in datasets
+    }
+    for name, values in (of_recording(recording, method).values if method.signals else {}).items():
+        require_epochs(values[:, None], method.epoch)
+        found[name] = binned_spectrum(_runs_of(values), len(values), 1 / method.epoch, per_decade)
+    return pl.concat(
+        rows.select(pl.lit(name).alias("name"), pl.all(), unit=pl.lit(_unit(name))) for name, rows in found.items()
+    )
+
+
+def _runs_of(values: Floats) -> Iterator[tuple[int, Floats]]:
+    for first, end in runs(~np.isnan(values)).tolist():
+        yield first, values[first:end]
+
+
+def _unit(name: str) -> str:
+    if name in SIGNALS:
+        unit = SIGNALS[name].unit
+    else:
+        unit = {"square": "g²", "counts": "counts"}.get(DATASETS[name].operation, "g")
+    return f"{unit}²/Hz" if unit.isalpha() else f"({unit})²/Hz"
