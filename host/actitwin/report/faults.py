@@ -42,7 +42,7 @@ def timeline(track: Track, dump: Dump, validation: Validation) -> Timeline:
         "Stuck sensor": _epochs(track, track.starts[track.stuck]),
         "Clipping": _epochs(track, track.starts[track.clipped]),
         "Damage": _findings(track, [*dump.damage, *validation.intact.findings]),
-        "Bit-exact failures": _findings(track, validation.bit_exact.findings),
+        "Bit-exact failures": _findings(track, validation.bit_exact.findings, track.settings.epoch),
         "Values beyond bounds": _epochs(track, compared[np.concatenate([np.empty(0, np.bool_), *beyond])]),
         "Unchecked epochs": _epochs(track, np.setdiff1d(track.starts, compared)),
     }
@@ -50,10 +50,12 @@ def timeline(track: Track, dump: Dump, validation: Validation) -> Timeline:
     stored = _merged(_epochs(track, track.starts))
     lanes = [_lane(track, "Stored epochs", stored, "mean")]
     lanes += [_lane(track, name, each, "fault") for name, each in found.items() if len(each)]
-    # Where nothing was compared, or not every failure was kept, an empty lane proves nothing.
+    # An empty lane proves nothing if no epoch was compared, or if some findings have no place.
     unknown = set() if comparisons else {"Bit-exact failures", "Values beyond bounds"}
     if len(validation.bit_exact.findings) < validation.bit_exact.failed:
         unknown.add("Bit-exact failures")
+    if any(finding.span is None for finding in dump.damage):
+        unknown.add("Damage")
     return Timeline(lanes, [name.lower() for name, each in found.items() if not len(each) and name not in unknown])
 
 
@@ -104,8 +106,8 @@ def _breaks(track: Track) -> Iterator[Span]:
             yield end, next_start
 
 
-def _findings(track: Track, findings: Iterable[Finding]) -> Iterator[Span]:
+def _findings(track: Track, findings: Iterable[Finding], least_seconds: float = 0) -> Iterator[Span]:
     for finding in findings:
         start = track.start_of(finding.session, finding.segment)
         if start is not None and finding.span:
-            yield start + finding.span[0], start + finding.span[1]
+            yield start + finding.span[0], start + max(finding.span[1], finding.span[0] + least_seconds)

@@ -104,7 +104,7 @@ def _checks(tracks: Sequence[Track], validation: Validation) -> Iterator[str]:
     if not compared:
         yield "The epoch values were not verified against a reference."
         return
-    which = "Every epoch was" if compared == stored else f"Of these epochs, {compared:,} could be"
+    which = "Every epoch was" if compared == stored else f"Of the {stored:,} epochs, {compared:,} could be"
     exact = "not all" if validation.bit_exact.failed else "all"
     accurate = "not all" if validation.accurate.failed else "all"
     yield (

@@ -17,10 +17,10 @@ def duration(seconds: float) -> str:
     """In its two largest units."""
     if seconds < 60:
         return f"{seconds:.3g} s"
-    whole = round(seconds)
+    smaller = 3600 if seconds >= 86400 else 60 if seconds >= 3600 else 1
+    whole = round(seconds / smaller) * smaller
     parts = [(whole // 86400, "d"), (whole // 3600 % 24, "h"), (whole // 60 % 60, "min"), (whole % 60, "s")]
-    first = next(index for index, (amount, _) in enumerate(parts) if amount)
-    return " ".join(f"{amount} {unit}" for amount, unit in parts[first : first + 2] if amount)
+    return "\N{NO-BREAK SPACE}".join(f"{amount}\N{NO-BREAK SPACE}{unit}" for amount, unit in parts if amount)
 
 
 def hours_and_minutes(minutes: float) -> str:
