@@ -164,16 +164,23 @@ class Emulator:
                 self._lose_power(torn=True)
 
     def damage_page(self, number: int, how: str = "bit") -> None:
-        """Flip one `bit` of a 256-byte page, or make it all `noise`, `blank` or `zeros`."""
-        page = int.from_bytes(self._cells.read(number * PAGE, PAGE), "little")
+        """Flip one `bit` of a 256-byte page, make many of them `weak`, or make it all `noise`, `blank` or `zeros`."""
+        if not 0 <= number < self._cells.size // PAGE:
+            raise ValueError(f"the flash has no page {number}")
+        page, noise = (
+            int.from_bytes(self._cells.read(number * PAGE, PAGE), "little"),
+            self._random.getrandbits(8 * PAGE),
+        )
         results = {
             "bit": page ^ 1 << self._random.randrange(8 * PAGE),
-            "noise": self._random.getrandbits(8 * PAGE),
+            "weak": page,
+            "noise": noise,
             "blank": (1 << 8 * PAGE) - 1,
             "zeros": 0,
         }
         _choose("damage", how, results)
         self._cells.overwrite(number * PAGE, results[how].to_bytes(PAGE, "little"))
+        self._cells.weaken(number, noise * (how == "weak"))
 
     def disturb_link(self, faults: LinkFaults | None) -> None:
         self._cable.faults = faults or LinkFaults()

@@ -10,7 +10,7 @@ from .motion import Motion
 
 Triple = tuple[float, float, float]
 
-_WINDOW = 1024
+_WINDOW = 4096
 _LARGEST_G = 1e3
 # The first-order response is summed at this many points, this many time constants apart.
 _TAPS, _TAP_SPACING = 12, 0.5
@@ -67,7 +67,7 @@ class Transducer:
 
     def wear(self, motion: Motion, start_us: int) -> None:
         self._motion, self._start_us = motion, start_us
-        self._window: list[list[float]] = []
+        self._window = np.empty((0, 3))
         self._window_first = 0
 
     def at(self, time_us: float, bandwidth: float) -> list[float] | None:
@@ -78,8 +78,8 @@ class Transducer:
             index = math.floor((time_us - self._start_us) * self._motion.rate / 1e6 + 0.5)
             if not 0 <= index - self._window_first < len(self._window):
                 self._window_first = index
-                self._window = self._distort(self._motion.rows(index, index + _WINDOW)).tolist()
-            row = self._window[index - self._window_first]
+                self._window = self._distort(self._motion.rows(index, index + _WINDOW))
+            row = self._window[index - self._window_first].tolist()
         return None if math.isnan(row[0] + row[1] + row[2]) else row
 
     def over(self, times_us: NDArray[np.float64], bandwidth: float) -> NDArray[np.float64]:

@@ -74,12 +74,12 @@ class Spread:
         self._root = graph.memory.words(1)
 
     def add(self, lane: "Words", start: int, count: int, channel: int) -> None:
-        self._graph.kernels.add_moments(lane, start, count, self._moments, channel)
+        self._graph.kernels.add_moments(0, 0, lane, start, count, self._moments, channel)
 
     def take(self, n: int, noise: int) -> int:
         kernels, scratch = self._graph.kernels, self._graph.scratch
         kernels.variance(self._moments, self._channels, n, noise, self._root, scratch)
-        kernels.square_root(self._root, scratch, 1)
+        kernels.square_root(0, 0, self._root, scratch, 1)
         clear(self._moments)
         return self._root[0] - BIAS
 
@@ -117,7 +117,7 @@ class Total(Accumulator):
         }[kind]
 
     def add(self, slot: int, count: int) -> None:
-        self.kernels.add_up(self._lane, count, self._centre, self._if_below, self._cap, self.total)
+        self.kernels.add_up(0, 0, self._lane, count, self._centre, self._if_below, self._cap, self.total)
 
     def finish(self, n: int) -> None:
         total = self.total
@@ -186,7 +186,7 @@ class MeanDeviation(Accumulator):
         at = 0
         while at < n:
             count = self._history.recall(at, n)
-            at += self.kernels.add_up(self.graph.scratch, count, centre, if_below, _NO_CAP, self.total)
+            at += self.kernels.add_up(0, 0, self.graph.scratch, count, centre, if_below, _NO_CAP, self.total)
 
 
 class ActivityIndex(Accumulator):
@@ -262,12 +262,12 @@ class DistanceFromSecond(BySecond):
     def end_second(self) -> None:
         x, y, z = self._axes
         self.kernels.square_norm(x, y, z, self.held, self._centre(x), self._centre(y), self._centre(z), x, y)
-        self.kernels.square_root(x, y, self.held)
-        self.kernels.add_up(x, self.held, 0, _KEEP, _NO_CAP, self.total)
+        self.kernels.square_root(0, 0, x, y, self.held)
+        self.kernels.add_up(0, 0, x, self.held, 0, _KEEP, _NO_CAP, self.total)
 
     def _centre(self, values: "Words") -> int:
         clear(self._sum)
-        self.kernels.add_up(values, self.held, 0, _KEEP, _NO_CAP, self._sum)
+        self.kernels.add_up(0, 0, values, self.held, 0, _KEEP, _NO_CAP, self._sum)
         return _mean(self._sum, self.held)
 
 

@@ -60,7 +60,7 @@ class Configuration:
         require(guard <= 6 and sections and length == _FILTER_SIZE + sections * _SECTION_SIZE, "filter")
         for start in range(at + _FILTER_SIZE, at + length, _SECTION_SIZE):
             fields = self._unpack(fmt.SECTION_FIELDS, start, _SECTION_SIZE)
-            require(fields[0] < len(fmt.TAPS), "tap")
+            require(fields[0] < len(fmt.TAPS) and fields[6] >= 15, "section")
             for i in range(1, len(fields), 2):
                 require(fields[i] < 1 << 15 and 10 <= fields[i + 1] <= 30, "coefficient")
         self.filters[code] = at + _FILTER_SIZE - 2

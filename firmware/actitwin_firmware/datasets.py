@@ -51,7 +51,7 @@ class Norm(Dataset):
     def compute(self, samples: object, start: int, count: int, restart: int) -> None:
         graph, axes = self.graph, self._axes
         graph.kernels.square_norm(axes[0], axes[1], axes[2], count, 0, 0, 0, self.lane, graph.scratch)
-        graph.kernels.square_root(self.lane, graph.scratch, count)
+        graph.kernels.square_root(0, 0, self.lane, graph.scratch, count)
 
 
 class Distance(Dataset):
@@ -78,7 +78,7 @@ class Filter(Dataset):
         self.state = self.graph.memory.words(2 * self._design[self._at + 1])
 
     def compute(self, samples: object, start: int, count: int, restart: int) -> None:
-        self.graph.kernels.cascade(self.source, self.lane, count, self._design, self._at, self.state, restart)
+        self.graph.kernels.cascade(0, 0, self.source, self.lane, count, self._design, self._at, self.state, restart)
 
 
 class Difference(Dataset):

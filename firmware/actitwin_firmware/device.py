@@ -2,7 +2,7 @@
 
 import struct
 
-from . import VERSION, wire
+from . import VERSION, collect_often, wire
 from . import log_format as fmt
 from .clock import Clock
 from .configuration import Configuration
@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 
 # From setting the sensor up to the first slot. Its slowest turn-on is 280 ms.
 _LEAD_MS = 500
+#: For the integers that objects hold outside their buffers, at two bytes each or as wide as their values need.
+SCALAR_BYTES = 256
 
 
 def session_bytes(stored: bytearray, block: int) -> int:
@@ -108,7 +110,7 @@ class Device:
             raise RefusedError(wire.NO_SENSOR, bytes((self.sensor.identity(),)))
 
     def graph_for(self, stored: bytearray) -> Graph:
-        needed = self.memory.used + session_bytes(stored, self.board.block)
+        needed = SCALAR_BYTES + self.memory.used + session_bytes(stored, self.board.block)
         if 0 < self.board.memory < needed:
             raise RefusedError(wire.NO_MEMORY, struct.pack(wire.MEMORY_FIELDS, needed, self.board.memory))
         return Graph(Configuration(stored), self.kernels, Memory(), self.board.block, self.sampler.attend)
@@ -203,12 +205,14 @@ class Device:
         header.write(self.log, self.identity, bytes(VERSION))
         self.flash.wait()
         self.header, self.recorder, self.recording = header, recorder, True
+        collect_often(False)
         if header.stop_ms and known:
             recorder.stop_after(max(header.stop_ms - header.start_ms + period - 1, 0) // period)
         recorder.miss(missed, fmt.GAP_POWER)
 
     def _finish(self) -> None:
         self.recording = False
+        collect_often(True)
         self.sampler.stop()
         self.flash.wait()
 

@@ -2,9 +2,10 @@
 
 import struct
 
+from .checksum import Checksum
 from .clock import ticks_between
 from .kernels import Kernels
-from .memory import Memory, clear
+from .memory import Memory
 from .wire import ESCAPE, ESCAPE_MASK, FLAG, LONGEST_ARGUMENTS, REQUEST_HEAD
 
 TYPE_CHECKING = False
@@ -22,9 +23,8 @@ class Receiver:
     """Whatever arrives, it holds no more than one request and is in step again at the next flag."""
 
     def __init__(self, kernels: Kernels, memory: Memory) -> None:
-        self._kernels = kernels
         self._buffer = memory.octets(_HEAD_SIZE + LONGEST_ARGUMENTS + _CRC_SIZE)
-        self._crc = memory.halves(2)
+        self._checksum = Checksum(kernels, memory)
         self._length = 0
         self._mask = 0
 
@@ -44,9 +44,7 @@ class Receiver:
         if not _HEAD_SIZE + _CRC_SIZE <= length <= len(buffer):
             return None
         end = length - _CRC_SIZE
-        clear(self._crc, 0)
-        self._kernels.crc32(buffer, 0, end, self._crc)
-        return bytes(buffer[:end]) if struct.unpack_from("<HH", buffer, end) == tuple(self._crc) else None
+        return bytes(buffer[:end]) if self._checksum.follows(buffer, 0, end) else None
 
 
 class Sender:
@@ -61,12 +59,12 @@ class Sender:
         self._carry_on = carry_on
         self.chunk = memory.octets(board.chunk)
         self._escaped = memory.octets(2 * board.chunk)
-        self._crc = memory.halves(2)
+        self._checksum = Checksum(kernels, memory)
         self.abandoned = False
 
     def begin(self) -> None:
         self.abandoned = False
-        clear(self._crc, 0)
+        self._checksum.restart()
         self._send_flag()
 
     def add(self, data: bytes) -> None:
@@ -76,11 +74,11 @@ class Sender:
             self.add_chunk(len(piece))
 
     def add_chunk(self, count: int) -> None:
-        self._kernels.crc32(self.chunk, 0, count, self._crc)
+        self._checksum.add(self.chunk, 0, count)
         self._send(self._kernels.escape(self.chunk, count, self._escaped))
 
     def end(self) -> None:
-        self.add(struct.pack("<HH", self._crc[0], self._crc[1]))
+        self.add(self._checksum.packed())
         self._send_flag()
 
     def _send_flag(self) -> None:

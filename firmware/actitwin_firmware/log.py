@@ -2,6 +2,7 @@
 
 import struct
 
+from .checksum import Checksum
 from .kernels import Kernels
 from .log_format import CRC_SIZE, ENVELOPE, ENVELOPE_SIZE, PAGE, SECTOR
 from .memory import Memory
@@ -22,11 +23,11 @@ class Page:
         self.flash = flash
         self.kernels = kernels
         self.data = memory.octets(PAGE)
-        self._crc = memory.halves(2)
+        self._checksum = Checksum(kernels, memory)
         self.fill(0, 0xFF)
 
     def fill(self, start: int, value: int) -> None:
-        self.kernels.fill(self.data, start, PAGE, value)
+        self.kernels.fill(start, PAGE, self.data, value)
 
     def load(self, number: int) -> bool:
         """Returns whether anything is written there."""
@@ -42,8 +43,7 @@ class Page:
         """Make a record of the payload that is already in place. Returns where the record ends."""
         struct.pack_into(ENVELOPE, self.data, at, kind, length, origin, sequence)
         end = at + ENVELOPE_SIZE + length
-        self._checksum(at, end)
-        struct.pack_into("<HH", self.data, end, self._crc[0], self._crc[1])
+        self._checksum.append(self.data, at, end)
         return end + CRC_SIZE
 
     def records(self) -> "list[tuple[int, int, int, int, int]]":
@@ -53,18 +53,11 @@ class Page:
         while at + _OVERHEAD <= PAGE and 0 < self.data[at] < 0xFF:
             kind, length, origin, sequence = struct.unpack_from(ENVELOPE, self.data, at)
             end = at + ENVELOPE_SIZE + length
-            if end + CRC_SIZE > PAGE:
-                break
-            self._checksum(at, end)
-            if struct.unpack_from("<HH", self.data, end) != tuple(self._crc):
+            if end + CRC_SIZE > PAGE or not self._checksum.follows(self.data, at, end):
                 break
             found.append((kind, length, origin, sequence, at + ENVELOPE_SIZE))
             at = end + CRC_SIZE
         return found
-
-    def _checksum(self, start: int, end: int) -> None:
-        self._crc[0] = self._crc[1] = 0
-        self.kernels.crc32(self.data, start, end, self._crc)
 
 
 class Log:

@@ -49,6 +49,9 @@ END_FULL = 3
 TIME_UNKNOWN = 0
 TIME_FROM_HOST = 1
 TIME_FROM_RTC = 2
+# The years 1700 to 2200 in UTC ms, which leaves room for any recording in every date library.
+EARLIEST_MS = -8_520_336_000_000
+LATEST_MS = 7_258_118_400_000
 
 # A header is a list of (tag, length, value). A device refuses a tag that it does not know, unless the
 # tag is at least TAG_DESCRIPTIVE.

@@ -27,10 +27,7 @@ class Memory:
 
     def _array(self, kind: str, size: int, count: int, value: int) -> "Words":
         self.used += size * count
-        # A range has a length, so MicroPython allocates once and needs no temporary copy.
-        buffer = array(kind, range(0 if self._count_only else count))
-        clear(buffer, value)
-        return buffer
+        return array(kind, [value] * (0 if self._count_only else count))
 
 
 def clear(buffer: "Words", value: int = BIAS) -> None:

@@ -3,6 +3,7 @@
 import struct
 
 from . import VERSION, log_format, wire
+from .checksum import Checksum
 from .device import Device
 from .frames import Sender
 from .kernels import BIAS, LIMB_BITS
@@ -14,8 +15,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-_LATEST_MS = 1 << 47
-
 
 def _unpack(fields: str, arguments: bytes) -> "tuple[int, ...]":
     if len(arguments) < struct.calcsize(fields):
@@ -26,6 +25,10 @@ def _unpack(fields: str, arguments: bytes) -> "tuple[int, ...]":
 def _require(condition: bool) -> None:
     if not condition:
         raise RefusedError(wire.BAD_ARGUMENTS)
+
+
+def _require_time(utc_ms: int) -> None:
+    _require(log_format.EARLIEST_MS <= utc_ms < log_format.LATEST_MS)
 
 
 class Protocol:
@@ -102,7 +105,7 @@ class Protocol:
 
     def set_time(self, arguments: bytes) -> bytes:
         (utc_ms,) = _unpack(wire.TIME_FIELDS, arguments)
-        _require(abs(utc_ms) < _LATEST_MS)
+        _require_time(utc_ms)
         return struct.pack(wire.NUMBER_FIELDS, self._device.set_time(utc_ms))
 
     def configure(self, arguments: bytes) -> None:
@@ -119,14 +122,15 @@ class Protocol:
 
     def start(self, arguments: bytes) -> None:
         token, checksum, start_ms, stop_ms = _unpack(wire.START_FIELDS, arguments)
-        _require(abs(start_ms) < _LATEST_MS and abs(stop_ms) < _LATEST_MS)
+        _require_time(start_ms)
+        _require_time(stop_ms)
         device = self._device
         if device.recording and device.header is not None and device.header.token == token:
             return
         device.require_idle()
-        crc = Memory().halves(2)
-        device.kernels.crc32(self._staged, 0, len(self._staged), crc)
-        if not self._staged or crc[0] | (crc[1] << 16) != checksum:
+        staged = Checksum(device.kernels, Memory())
+        staged.add(self._staged, 0, len(self._staged))
+        if not self._staged or staged.packed() != struct.pack(wire.NUMBER_FIELDS, checksum):
             raise RefusedError(wire.BAD_CONFIGURATION, b"not received whole")
         self._vector = None
         device.start(self._staged, token, start_ms, stop_ms)
@@ -145,10 +149,10 @@ class Protocol:
 
     def checksum(self, arguments: bytes) -> bytes:
         self.check_range(arguments)
-        crc = Memory().halves(2)
+        checksum = Checksum(self._device.kernels, Memory())
         self._sender.abandoned = False
-        self._visit(arguments, lambda count: self._device.kernels.crc32(self._sender.chunk, 0, count, crc))
-        return struct.pack("<HH", crc[0], crc[1])
+        self._visit(arguments, lambda count: checksum.add(self._sender.chunk, 0, count))
+        return checksum.packed()
 
     def confirm(self, arguments: bytes) -> None:
         device = self._device

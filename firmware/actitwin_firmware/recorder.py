@@ -125,7 +125,7 @@ class Recorder:
                 coder[_CODED] = 0
                 if self._log.full():
                     count = done + 1
-            taken = self._encode(samples, start + done, count - done, self._page, 8 * _LAST_BYTE, coder)
+            taken = self._encode(0, 0, samples, start + done, count - done, self._page, 8 * _LAST_BYTE, coder)
             self._slot += taken
             done += taken
             if done == count:

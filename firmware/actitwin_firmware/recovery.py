@@ -8,6 +8,9 @@ from .log import Log, Page
 
 # How far to look back, over damaged pages and failed starts, for something to go on from.
 _MOST_PAGES_BACK = 2048
+_MOST_UNSOUND_PAGES = 3
+# A torn record can read as sound now and then, so one good reading proves little.
+_READINGS = 16
 
 
 class Found:
@@ -28,8 +31,10 @@ def mount(log: Log) -> Found:
         found = Found()
         found.foreign = True
     else:
-        if end:
-            _make_sound(page, end - 1)
+        # Downwards, to the last page with a record: an earlier recovery may have been cut anywhere in these.
+        for number in range(end - 1, max(end - 1 - _MOST_UNSOUND_PAGES, -1), -1):
+            if _make_sound(page, number):
+                break
         found = _look_back(log, end)
     page.fill(0, 0xFF)
     return found
@@ -82,11 +87,15 @@ def _opens_with_zeros(page: Page) -> bool:
     return max(page.data) == 0
 
 
-def _make_sound(page: Page, number: int) -> None:
-    """Program the page's sound records again and zeros over the rest, so that it always reads alike."""
-    page.load(number)
-    end = 0
-    for _, length, _, _, at in page.records():
-        end = at + length + fmt.CRC_SIZE
+def _make_sound(page: Page, number: int) -> bool:
+    """Program the page's sound records again and zeros over the rest, so that it always reads alike.
+
+    Returns whether it has any.
+    """
+    end = fmt.PAGE
+    for _ in range(_READINGS):
+        page.load(number)
+        end = min(end, max([at + length + fmt.CRC_SIZE for _, length, _, _, at in page.records()] or [0]))
     page.fill(end, 0)
     page.store(number)
+    return end > 0

@@ -48,7 +48,7 @@ class Cells:
         self._last = (page * PAGE, old, {})
         if page in self._weak:
             self._last[2][page] = self._weak[page]
-            self._set_weak(page, self._weak[page] & pattern)
+            self.weaken(page, self._weak[page] & pattern)
         self._complete(page * PAGE, (_number(old) & pattern).to_bytes(PAGE, "little"))
 
     def erase(self, address: int, size: int) -> None:
@@ -71,8 +71,15 @@ class Cells:
             healing = was_weak.get(page, 0) & ~self._weak.get(page, 0)
             done, weak = tear((before ^ after) | healing, pattern, self._random)
             torn += ((before & ~done) | (after & done)).to_bytes(PAGE, "little")
-            self._set_weak(page, self._weak.get(page, 0) | (healing & ~done) | weak)
+            self.weaken(page, self._weak.get(page, 0) | (healing & ~done) | weak)
         self.overwrite(address, bytes(torn))
+
+    def weaken(self, page: int, bits: int) -> None:
+        """Make these bits of a page, and no others, read at random."""
+        if bits:
+            self._weak[page] = bits
+        else:
+            self._weak.pop(page, None)
 
     def overwrite(self, address: int, data: bytes) -> None:
         """Set bytes within one block to anything, as no command of the chip can."""
@@ -89,12 +96,6 @@ class Cells:
     def _peek(self, address: int, count: int) -> bytes:
         at = address % BLOCK
         return bytes(self._blocks.get(address // BLOCK, _BLANK)[at : at + count])
-
-    def _set_weak(self, page: int, bits: int) -> None:
-        if bits:
-            self._weak[page] = bits
-        else:
-            self._weak.pop(page, None)
 
     def _complete(self, address: int, data: bytes) -> None:
         self.overwrite(address, data)

@@ -103,11 +103,11 @@ def serve(exchange: "Callable[[str], str]") -> None:
         board.sleep_ms(idle_ms)
 
 
-def _over_standard_streams(line: str) -> str:
+def over_pipes(line: str) -> str:
     sys.stdout.write(line + "\n")
     return sys.stdin.readline() or sys.exit()
 
 
 if __name__ == "__main__":
     sys.path[0] = sys.argv[1]
-    serve(_over_standard_streams)
+    serve(over_pipes)

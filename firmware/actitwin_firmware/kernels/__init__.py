@@ -7,6 +7,8 @@ One source has to mean the same as viper code on 32 and 64 bits, as bytecode, an
 - Every intermediate stays within ±2^30. That fits 32 bits, and is also what a 32-bit port holds
   without allocating.
 - A kernel calls no other function, and takes its constants from its own module, where they are folded.
+- Viper keeps only the first two locals in registers, and arguments come first. So the costliest kernels take
+  two working variables as their first arguments, and are passed 0 for each.
 - A sum that outgrows a word is split into limbs of 14 bits, the lowest first; the top limb has the sign.
 """
 

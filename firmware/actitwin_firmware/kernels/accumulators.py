@@ -17,14 +17,16 @@ def inspect(samples: object, start: int, count: int, tally: object) -> int:
             seen[3 + axis] = source[3 * start + axis]
     clipped = 0
     moved = seen[2]
-    for i in range(count):
-        at_rail = 0
-        for axis in range(3):
-            value = source[3 * (start + i) + axis]
-            moved |= value ^ seen[3 + axis]
-            if value == 0 or value == 4095:
-                at_rail = 1
-        clipped += at_rail
+    at = 3 * start
+    for _ in range(count):
+        x = source[at]
+        y = source[at + 1]
+        z = source[at + 2]
+        at += 3
+        moved |= (seen[3] ^ x) | (seen[4] ^ y) | (seen[5] ^ z)
+        # Only 0 and 4095 leave these bits empty when 1 is added.
+        if not ((x + 1) & 0xFFE and (y + 1) & 0xFFE and (z + 1) & 0xFFE):
+            clipped += 1
     seen[0] = seen[0] + count
     seen[1] = seen[1] + clipped
     seen[2] = moved
@@ -32,7 +34,7 @@ def inspect(samples: object, start: int, count: int, tally: object) -> int:
 
 
 @micropython.viper
-def add_up(lane: object, count: int, centre: int, if_below: int, cap: int, total: object) -> int:
+def add_up(value: int, i: int, lane: object, count: int, centre: int, if_below: int, cap: int, total: object) -> int:
     """Add each value's distance from `centre`, at most `cap`, to a total of two limbs.
 
     A negative distance is first multiplied by `if_below`: 1 keeps it, 0 drops it, −1 rectifies it.
@@ -80,7 +82,7 @@ def count_above(lane: object, count: int, threshold: int, changes: int, state: o
 
 
 @micropython.viper
-def add_moments(lane: object, start: int, count: int, moments: object, channel: int) -> int:
+def add_moments(high: int, low: int, lane: object, start: int, count: int, moments: object, channel: int) -> int:
     """`moments` is the sum of squares of all channels (three limbs), then each one's sum (two limbs)."""
     values = ptr32(lane)
     limbs = ptr32(moments)
@@ -157,8 +159,8 @@ def variance(moments: object, channels: int, n: int, noise: int, highs: object, 
         less_bottom = 0
     high_out = ptr32(highs)
     low_out = ptr32(lows)
-    high_out[0] = top
-    low_out[0] = (middle << 14) | bottom
+    high_out[0] = (top << 14) | middle
+    low_out[0] = bottom
     return 1
 
 

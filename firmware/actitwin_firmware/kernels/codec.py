@@ -7,7 +7,9 @@ _LONGEST_SAMPLE = const(66)  # Bits: three escapes of 9 + 13.
 
 
 @micropython.viper
-def encode(samples: object, start: int, count: int, page: object, limit: int, state: object) -> int:
+def encode(
+    width: int, activity: int, samples: object, start: int, count: int, page: object, limit: int, state: object
+) -> int:
     """Append samples while one is sure to fit below bit `limit` of the page. Returns how many did.
 
     `state` is [next bit of the page, samples in this record, last x, y, z, activity of x, y, z].
@@ -21,19 +23,21 @@ def encode(samples: object, start: int, count: int, page: object, limit: int, st
     first = 0 - coder[1]
     done = 0
     while done < count and (at << 3) + used + _LONGEST_SAMPLE <= limit:
+        sample = 3 * (start + done)
         for axis in range(3):
-            value = source[3 * (start + done) + axis]
-            activity = coder[5 + axis]
-            width = 0
-            while activity >> (width + 3):
+            value = source[axis + sample]
+            activity = coder[axis + 5]
+            width = 3
+            while activity >> width:
                 width += 1
+            width -= 3
             if done == first:
                 # A record stands alone: it opens with the plain value and the width to go on with.
                 bits |= (value | (width << 12)) << used
                 used += 16
                 activity = 4 << width
             else:
-                step = value - coder[2 + axis]
+                step = value - coder[axis + 2]
                 step = (step << 1) ^ (step >> 15)
                 ones = step >> width
                 if ones < _ESCAPE:
@@ -43,8 +47,8 @@ def encode(samples: object, start: int, count: int, page: object, limit: int, st
                     bits |= ((step << _ESCAPE) | ((1 << _ESCAPE) - 1)) << used
                     used += _ESCAPE + 13
                 activity += step - (activity >> 2)
-            coder[2 + axis] = value
-            coder[5 + axis] = activity
+            coder[axis + 2] = value
+            coder[axis + 5] = activity
             while used >= 8:
                 out[at] = bits & 0xFF
                 at += 1

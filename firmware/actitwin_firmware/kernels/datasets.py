@@ -10,13 +10,17 @@ _ONE_G = const(64000)
 def load_axis(
     samples: object, start: int, count: int, axis: int, ex: int, ey: int, ez: int, offset: int, lane: object
 ) -> int:
-    """One calibrated axis. The products are Q15 counts, below 2^25 in all."""
+    """One calibrated axis. The products are Q15 counts, below 2^26 in all."""
     source = ptr16(samples)
     out = ptr32(lane)
+    at = 3 * start
+    # The samples' bias of 2048 is taken out once, here.
+    rounding = 64 - 2048 * (ex + ey + ez)
+    offset += _BIAS - (2048 << 8)
     for i in range(count):
-        at = 3 * (start + i)
-        error = ex * (source[at] - 2048) + ey * (source[at + 1] - 2048) + ez * (source[at + 2] - 2048)
-        out[i] = ((source[at + axis] - 2048) << 8) + ((error + 64) >> 7) + offset + _BIAS
+        error = source[at] * ex + source[at + 1] * ey + source[at + 2] * ez + rounding
+        out[i] = (source[at + axis] << 8) + (error >> 7) + offset
+        at += 3
     return count
 
 
@@ -86,16 +90,19 @@ def running_median(source: object, lane: object, count: int, state: object, rank
 def square_norm(
     xs: object, ys: object, zs: object, count: int, x0: int, y0: int, z0: int, highs: object, lows: object
 ) -> int:
-    """Squared distance from (x0, y0, z0), below 2^44, as high × 2^28 + low. Neither has a bias."""
+    """Squared distance from (x0, y0, z0), below 2^44, as high × 2^14 + low. Neither has a bias."""
     x_in = ptr32(xs)
     y_in = ptr32(ys)
     z_in = ptr32(zs)
     high = ptr32(highs)
     low = ptr32(lows)
+    x0 += _BIAS
+    y0 += _BIAS
+    z0 += _BIAS
     for i in range(count):
-        x = x_in[i] - _BIAS - x0
-        y = y_in[i] - _BIAS - y0
-        z = z_in[i] - _BIAS - z0
+        x = x_in[i] - x0
+        y = y_in[i] - y0
+        z = z_in[i] - z0
         xl = x & 0x3FFF
         yl = y & 0x3FFF
         zl = z & 0x3FFF
@@ -103,31 +110,37 @@ def square_norm(
         y >>= 14
         z >>= 14
         bottom = xl * xl + yl * yl + zl * zl
-        middle = ((x * xl + y * yl + z * zl) << 1) + (bottom >> 14)
-        high[i] = x * x + y * y + z * z + (middle >> 14)
-        low[i] = ((middle & 0x3FFF) << 14) | (bottom & 0x3FFF)
+        high[i] = ((x * x + y * y + z * z) << 14) + ((x * xl + y * yl + z * zl) << 1) + (bottom >> 14)
+        low[i] = bottom & 0x3FFF
     return count
 
 
 @micropython.viper
-def square_root(highs: object, lows: object, count: int) -> int:
-    """Replace each high word with the integer nearest to the root of high × 2^28 + low.
+def square_root(root: int, bit: int, highs: object, lows: object, count: int) -> int:
+    """Replace each high word with the integer nearest to the root of high × 2^14 + low.
 
-    One bit a step, as in long division. It has no branch, so every sample costs the same.
+    By trial, a bit at a time: 15 bits from the high word, then 7 from what that leaves over. A bit that
+    proves too much is taken back without a branch, so every sample costs the same.
     """
     high = ptr32(highs)
     low = ptr32(lows)
     for i in range(count):
-        upper = high[i]
-        lower = low[i]
+        rest = high[i]
         root = 0
-        rest = 0
-        for _ in range(22):
-            rest = (rest << 2) | (upper >> 14)
-            upper = ((upper & 0x3FFF) << 2) | (lower >> 26)
-            lower = (lower & 0x3FFFFFF) << 2
-            fits = ((root << 2) - rest) >> 29  # All ones if 4·root + 1 goes into the rest.
-            rest -= ((root << 2) | 1) & fits
-            root = (root << 1) - fits
-        high[i] = root - ((root - rest) >> 29) + _BIAS
+        bit = 0x4000
+        while bit:
+            root |= bit
+            root = (((rest - root * root) >> 30) & bit) ^ root
+            bit >>= 1
+        rest = ((rest - root * root) << 14) | low[i]
+        twice_upper = root << 8
+        root = 0
+        bit = 0x40
+        while bit:
+            root |= bit
+            root = (((rest - (twice_upper + root) * root) >> 30) & bit) ^ root
+            bit >>= 1
+        rest -= (twice_upper + root) * root
+        root += twice_upper >> 1
+        high[i] = root - ((root - rest) >> 30) + _BIAS
     return count

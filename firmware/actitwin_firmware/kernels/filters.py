@@ -7,12 +7,14 @@ _SECTION_BYTES = const(13)
 
 
 @micropython.viper
-def cascade(source: object, lane: object, count: int, design: object, at: int, state: object, restart: int) -> int:
+def cascade(
+    v: int, i: int, source: object, lane: object, count: int, design: object, at: int, state: object, restart: int
+) -> int:
     """Filter `source` into `lane`. design[at:] is the guard, the number of sections, and the sections.
 
     The product c ⊗ v would take 44 bits, so v is split at bit 14, and the part of the low product that
     is dropped lies wholly below the rounding bit: the result is that of the full product. This needs a
-    shift of at least 15, so for a larger coefficient v is first moved up by the difference.
+    shift of at least 15, so for a larger coefficient v is first moved up by the difference. (d is below 1.)
     """
     values = ptr32(source)
     out = ptr32(lane)
@@ -37,11 +39,9 @@ def cascade(source: object, lane: object, count: int, design: object, at: int, s
         at += _SECTION_BYTES
         g_up = (0 - g_down) & (g_down >> 8)
         r_up = (0 - r_down) & (r_down >> 8)
-        d_up = (0 - d_down) & (d_down >> 8)
         k_up = (0 - k_down) & (k_down >> 8)
         g_down += g_up
         r_down += r_up
-        d_down += d_up
         k_down += k_up
 
         s1 = words[2 * section] - _BIAS
@@ -52,7 +52,7 @@ def cascade(source: object, lane: object, count: int, design: object, at: int, s
         for i in range(count):
             v = s1 << r_up
             v = ((((v >> 14) * r + (((v & 0x3FFF) * r) >> 14)) >> r_down) + 1) >> 1
-            v = (out[i] - _BIAS - s2 - v) << d_up
+            v = out[i] - _BIAS - s2 - v
             high = ((((v >> 14) * d + (((v & 0x3FFF) * d) >> 14)) >> d_down) + 1) >> 1
             v = high << g_up
             v = ((((v >> 14) * g + (((v & 0x3FFF) * g) >> 14)) >> g_down) + 1) >> 1

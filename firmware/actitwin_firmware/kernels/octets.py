@@ -7,29 +7,33 @@ _ESCAPE = const(0x7D)
 
 
 @micropython.viper
-def crc32(buffer: object, start: int, end: int, state: object) -> int:
-    """Carry on zlib's CRC-32, which `state` holds as its low and its high half. It starts as 0."""
+def crc32(low: int, high: int, buffer: object, start: int, end: int, nibbles: object, state: object) -> int:
+    """Carry on a reflected CRC, four bits a step. `state` and each entry of `nibbles` are two halves."""
     data = ptr8(buffer)
+    table = ptr16(nibbles)
     halves = ptr16(state)
     low = halves[0] ^ 0xFFFF
     high = halves[1] ^ 0xFFFF
     for i in range(start, end):
         low ^= data[i]
-        for _ in range(8):
-            odd = 0 - (low & 1)
-            low = ((low >> 1) | ((high & 1) << 15)) ^ (odd & 0x8320)
-            high = (high >> 1) ^ (odd & 0xEDB8)
+        entry = (low & 15) << 1
+        low = (((high & 15) << 16 | low) >> 4) ^ table[entry]
+        high = table[entry + 1] ^ (high >> 4)
+        entry = (low & 15) << 1
+        low = (((high & 15) << 16 | low) >> 4) ^ table[entry]
+        high = table[entry + 1] ^ (high >> 4)
     halves[0] = low ^ 0xFFFF
     halves[1] = high ^ 0xFFFF
     return end - start
 
 
 @micropython.viper
-def fill(buffer: object, start: int, end: int, value: int) -> int:
+def fill(start: int, end: int, buffer: object, value: int) -> int:
     out = ptr8(buffer)
-    for i in range(start, end):
-        out[i] = value
-    return end - start
+    while start < end:
+        out[start] = value
+        start += 1
+    return end
 
 
 @micropython.viper

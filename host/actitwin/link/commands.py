@@ -77,13 +77,13 @@ class Commands:
         self.request(wire.START, struct.pack(wire.START_FIELDS, token, checksum, start_ms, stop_ms))
 
     def read(self, address: int, length: int) -> bytes:
-        """The pieces shrink on a bad link, and grow again on a good one."""
+        """The pieces shrink and the waits lengthen on a bad link."""
         data = bytearray()
         failures = 0
         while len(data) < length:
             size = min(self._read_size, length - len(data))
             arguments = struct.pack(wire.RANGE_FIELDS, address + len(data), size)
-            reply = self.transport.exchange(wire.READ, arguments, _PATIENCE, size)
+            reply = self.transport.exchange(wire.READ, arguments, _PATIENCE * min(1 + failures, 4), size)
             if reply and reply[0] != wire.OK:
                 raise RefusalError(*reply)
             if reply and len(reply[1]) == size:

@@ -2,20 +2,25 @@
 
 import os
 import shutil
+import warnings
 import zlib
 from pathlib import Path
 from typing import BinaryIO
 
 from actitwin_firmware import wire
+from actitwin_firmware.log_format import PAGE
 
-from ..errors import DeviceError, InputError
+from ..dump.records import scan
+from ..errors import DataWarning, DeviceError, InputError
 from ..files import PathLike
 from ..progress import progress
 from .commands import Commands
 from .replies import RefusalError
 
 _PIECE = wire.LONGEST_READ
-_READINGS = 3
+_READINGS = 2
+_READINGS_OF_A_WEAK_PAGE = 16
+_MOST_WEAK_PAGES = 8
 
 
 def download(device: Commands, path: PathLike) -> int:
@@ -58,20 +63,41 @@ def _fetch(device: Commands, file: BinaryIO, length: int) -> None:
     with progress("downloading", length) as reached:
         for address in range(0, length, _PIECE):
             size = min(_PIECE, length - address)
-            readings = 0
-            while not _agrees(device, file, address, size):
-                if readings == _READINGS:
-                    raise DeviceError(
-                        f"the flash reads differently each time near byte {address}: check its wires and supply. "
-                        f"Nothing on it was changed, and what was read so far is in {file.name}"
-                    )
-                readings += 1
-                file.seek(address)
-                file.write(device.read(address, size))
-                file.flush()
+            if not _copy(device, file, address, size):
+                _copy_by_page(device, file, address, size)
             reached(address + size)
     file.truncate(length)
     os.fsync(file.fileno())
+
+
+def _copy(device: Commands, file: BinaryIO, address: int, size: int) -> bool:
+    """Whether the file agrees with the chip, after reading it again if need be."""
+    for _ in range(_READINGS):
+        if _agrees(device, file, address, size):
+            return True
+        _put(file, address, device.read(address, size))
+    return _agrees(device, file, address, size)
+
+
+def _copy_by_page(device: Commands, file: BinaryIO, address: int, size: int) -> None:
+    """A few pages with weak cells must not keep the rest from its owner. Many mean a bad wire."""
+    pages = [(at, min(PAGE, address + size - at)) for at in range(address, address + size, PAGE)]
+    unsteady = [page for page in pages if not _copy(device, file, *page)]
+    if len(unsteady) > _MOST_WEAK_PAGES:
+        raise DeviceError(
+            f"the flash reads differently each time near byte {address}: check its wires and supply. "
+            f"Nothing on it was changed, and what was read so far is in {file.name}"
+        )
+    for at, count in unsteady:
+        readings = (device.read(at, count) for _ in range(_READINGS_OF_A_WEAK_PAGE))
+        _put(file, at, max(readings, key=lambda data: len(scan(data, len(data))[0])))
+        warnings.warn(f"page {at // PAGE} reads differently each time; its best reading was kept", DataWarning, 2)
+
+
+def _put(file: BinaryIO, address: int, data: bytes) -> None:
+    file.seek(address)
+    file.write(data)
+    file.flush()
 
 
 def _agrees(device: Commands, file: BinaryIO, address: int, size: int) -> bool:

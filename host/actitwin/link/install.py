@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import shutil
 import subprocess
 import sys
 import time
@@ -12,11 +11,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-import actitwin_firmware
 from actitwin_firmware import wire
 from actitwin_firmware.boards.profiles import PINS, SETUP_FILE, board_named_by
 
 from ..errors import DeviceError, InputError
+from .bundle import bundle
 from .commands import Commands
 from .ports import open_port
 from .transport import HostClock, Transport
@@ -24,7 +23,6 @@ from .transport import HostClock, Transport
 _OLDEST_MICROPYTHON = (1, 23)
 _MPREMOTE_SECONDS = 300
 _BOOT_SECONDS = 45
-_PACKAGE = Path(actitwin_firmware.__file__).parent
 _GET_MICROPYTHON = (
     "on a Pico, hold BOOTSEL while plugging it in and copy the UF2 file from micropython.org/download to the "
     "drive that appears; on an ESP32, write the file from that page with esptool"
@@ -39,7 +37,8 @@ def text(name):
         return ""
 about = sys.implementation
 machine = getattr(about, "_machine", "")
-print(json.dumps([about.version[:2], machine, text("main.py"), text("{SETUP_FILE}"), os.listdir()]))
+files = getattr(about, "_mpy", 0)
+print(json.dumps([about.version[:2], machine, files, text("main.py"), text("{SETUP_FILE}"), os.listdir()]))
 """
 _CLEAR = """
 import os
@@ -60,12 +59,6 @@ def digest(name):
         return binascii.hexlify(hashlib.sha256(file.read()).digest()).decode()
 print(json.dumps([digest(name) for name in %r]))
 """
-
-
-def firmware_files() -> list[str]:
-    """Relative to the package. `interfaces.py` is only for the type checker."""
-    found = (path.relative_to(_PACKAGE).as_posix() for path in _PACKAGE.rglob("*.py"))
-    return sorted(name for name in found if name not in ("interfaces.py", "main.py"))
 
 
 def install(port: str, board: str | None, pins: Sequence[str], tell: Callable[[str], None]) -> None:
@@ -111,7 +104,7 @@ def _release(port: str, tell: Callable[[str], None]) -> bool:
 
 
 def _copy(port: str, board: str | None, moved: dict[str, int | None], tell: Callable[[str], None]) -> None:
-    version, description, main, stored, names = _ask(port, _SURVEY)
+    version, description, mpy, main, stored, names = _ask(port, _SURVEY)
     release = ".".join(map(str, version))
     if tuple(version) < _OLDEST_MICROPYTHON:
         raise DeviceError(f"the board runs MicroPython {release}, and 1.23 or later is needed: {_GET_MICROPYTHON}")
@@ -128,13 +121,9 @@ def _copy(port: str, board: str | None, moved: dict[str, int | None], tell: Call
         keep = ["exec", f"import os; os.rename('main.py', '{backup}')", "+"]
         tell(f"keeping the board's own main.py as {backup}")
     with TemporaryDirectory() as folder:
-        sources = {f"lib/actitwin_firmware/{name}": _PACKAGE / name for name in firmware_files()}
-        for name, source in {**sources, "main.py": _PACKAGE / "main.py"}.items():
-            Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(source, Path(folder, name))
+        files = [*bundle(Path(folder), mpy), SETUP_FILE]
         Path(folder, SETUP_FILE).write_text(json.dumps(setup))
         _mpremote(port, *keep, "exec", _CLEAR, "+", "cp", "-r", "lib", SETUP_FILE, "main.py", ":", folder=folder)
-        files = [*sources, SETUP_FILE, "main.py"]
         for name, digest in zip(files, _ask(port, _HASHES % files), strict=True):
             if digest != hashlib.sha256(Path(folder, name).read_bytes()).hexdigest():
                 raise DeviceError(f"{name} did not arrive whole: try another cable, and run this again")

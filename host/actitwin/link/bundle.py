@@ -1,0 +1,54 @@
+"""The firmware's files, laid out as they go on a board."""
+
+import shutil
+import subprocess
+from pathlib import Path
+
+import mpy_cross
+
+import actitwin_firmware
+
+_PACKAGE = Path(actitwin_firmware.__file__).parent
+# By the number in bits 10 to 13 of `sys.implementation._mpy`.
+_ARCHITECTURES = (
+    *("", "x86", "x64", "armv6", "armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp"),
+    *("xtensa", "xtensawin", "rv32imc"),
+)
+
+
+def library_files() -> list[str]:
+    """Relative to the package. `interfaces.py` is only for the type checker."""
+    found = (path.relative_to(_PACKAGE).as_posix() for path in _PACKAGE.rglob("*.py"))
+    return sorted(name for name in found if name not in ("interfaces.py", "main.py"))
+
+
+def bundle(folder: Path, mpy: int) -> list[str]:
+    """Fill the folder for a board with this `_mpy`, and list the files.
+
+    Compiled files start sooner after a power cut, and need less RAM. Any other board gets the source.
+    """
+    shutil.copyfile(_PACKAGE / "main.py", folder / "main.py")
+    written = ["main.py"]
+    for name in library_files():
+        target = folder / "lib" / _PACKAGE.name / name
+        target.parent.mkdir(parents=True, exist_ok=True)
+        if _compile(name, target.with_suffix(".mpy"), mpy):
+            target = target.with_suffix(".mpy")
+        else:
+            shutil.copyfile(_PACKAGE / name, target)
+        written.append(target.relative_to(folder).as_posix())
+    return written
+
+
+def _compile(name: str, target: Path, mpy: int) -> bool:
+    architecture = mpy >> 10 & 15
+    if not 0 < architecture < len(_ARCHITECTURES):
+        return False
+    options = (f"-march={_ARCHITECTURES[architecture]}", "-s", name, "-o", str(target), str(_PACKAGE / name))
+    if mpy_cross.run(*options, stderr=subprocess.DEVNULL).wait() == 0:
+        _, version, flags = target.read_bytes()[:3]
+        # Machine code must match the board's sub-version too; bytecode carries none.
+        if version == mpy & 0xFF and (not flags >> 2 or flags & 3 == mpy >> 8 & 3):
+            return True
+    target.unlink(missing_ok=True)
+    return False
