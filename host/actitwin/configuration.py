@@ -4,6 +4,7 @@ import math
 import struct
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -77,7 +78,7 @@ class Configuration:
         """In one epoch."""
         return self.arithmetic.rate * self.arithmetic.epoch
 
-    @property
+    @cached_property
     def settings(self) -> Settings:
         """With threshold and calibration exactly as the device applies them."""
         numbers = self.arithmetic

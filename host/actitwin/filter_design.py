@@ -4,16 +4,19 @@ Closed forms only: the coefficients in a stored dump must come out the same on e
 """
 
 import cmath
+import functools
 import math
 
 from .arithmetic import Cascade, Coefficient, Section, Tap
 from .signals import Filter
 
+_NEIGHBOURS = 32
 _MOST_GUARD_BITS = 6
-# Sections tuned above a quarter of the rate swing far wider than their input, and need the room.
-_GUARD_BITS_NEAR_NYQUIST = 3
+# Sections tuned close to half the rate swing far wider than their input, and need the room.
+_GUARD_BITS_NEAR_NYQUIST = 4
 
 
+@functools.cache
 def design(wanted: Filter, rate: int) -> Cascade:
     edges = [math.tan(math.pi * cutoff / rate) for cutoff in wanted.cutoffs]
     # The prototype's poles above the real axis, the most damped first.
@@ -24,7 +27,7 @@ def design(wanted: Filter, rate: int) -> Cascade:
     else:
         tap: Tap = "low" if wanted.kind == "lowpass" else "high"
         sections = [_section(tap, edges[0], -2 * pole.real, 1.0) for pole in poles]
-    guard = _GUARD_BITS_NEAR_NYQUIST if 4 * max(wanted.cutoffs) > rate else _MOST_GUARD_BITS
+    guard = _GUARD_BITS_NEAR_NYQUIST if max(wanted.cutoffs) > 0.4 * rate else _MOST_GUARD_BITS
     return Cascade(guard, tuple(sections))
 
 
@@ -42,15 +45,31 @@ def _band_sections(poles: list[complex], low: float, high: float, has_real_pole:
 
 
 def _section(tap: Tap, g: float, damping: float, gain: float) -> Section:
-    # The poles depend only on d·g² and d·g·damping. Each coefficient is solved for with the rounded
-    # ones before it, so that it cancels their rounding errors instead of adding to them.
+    """Four coefficients set three things, so g is spare: take the one for which the others round best."""
+    mantissa, shift = _coefficient(g)
+    choices = (_coefficient((mantissa + step) / 2**shift) for step in range(-_NEIGHBOURS, _NEIGHBOURS + 1))
+    return min((_solve(tap, g, damping, gain, choice) for choice in choices), key=lambda solved: solved[0])[1]
+
+
+def _solve(tap: Tap, g: float, damping: float, gain: float, stored_g: Coefficient) -> tuple[float, Section]:
+    """The other coefficients, each from the rounded ones before it, and how far the response is then off."""
     d = 1 / (1 + g * (g + damping))
-    stored_g = _coefficient(g)
     stored_d = _coefficient(d * (g / stored_g.value) ** 2)
-    drive = d * g / (stored_d.value * stored_g.value)
-    stored_r = _coefficient(stored_g.value + damping * drive)
-    correction = {"low": 1.0, "band": drive, "high": d / stored_d.value}[tap]
-    return Section(tap, stored_g, stored_r, stored_d, _coefficient(gain * correction))
+    drive = stored_d.value * stored_g.value
+    stored_r = _coefficient(stored_g.value + d * g * damping / drive)
+    # The poles depend only on these two products.
+    stiffness, friction = drive * stored_g.value, drive * (stored_r.value - stored_g.value)
+    # The analogue section that these coefficients are exact for.
+    true_d = 1 - stiffness - friction
+    true_g = math.sqrt(stiffness / true_d)
+    wanted_gain = gain * {"low": 1.0, "band": true_d * true_g / drive, "high": true_d / stored_d.value}[tap]
+    stored_gain = _coefficient(wanted_gain)
+    error = (
+        abs(true_g / g - 1) * 2 / damping
+        + abs(friction / (true_d * true_g * damping) - 1)
+        + abs(stored_gain.value / wanted_gain - 1)
+    )
+    return error, Section(tap, stored_g, stored_r, stored_d, stored_gain)
 
 
 def _coefficient(value: float) -> Coefficient:

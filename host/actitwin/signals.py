@@ -4,6 +4,7 @@ import difflib
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 from .errors import InputError
@@ -106,7 +107,7 @@ class Signal:
     #: If set, the accumulator takes each dataset on its own, and this makes one value of the results.
     combination: Combination | None = None
 
-    @property
+    @cached_property
     def filters(self) -> tuple[str, ...]:
         used = (DATASETS[name].filter for name in datasets_for([self]))
         return tuple(dict.fromkeys(name for name in used if name))
