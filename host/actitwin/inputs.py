@@ -28,12 +28,19 @@ def read_recording(
     date_order: Literal["dmy", "mdy"] | None = None,
     zone: str | None = None,
     encoding: str | None = None,
+    idle_sleep: Literal["missing", "keep"] | None = None,
     session: int | None = None,
 ) -> Recording:
     """The content decides the format. The options supply what a file does not say; `session` is for dumps."""
     if not looks_like_dump(path):
         return recordings.read_recording(
-            path, input_rate=input_rate, unit=unit, date_order=date_order, zone=zone, encoding=encoding
+            path,
+            input_rate=input_rate,
+            unit=unit,
+            date_order=date_order,
+            zone=zone,
+            encoding=encoding,
+            idle_sleep=idle_sleep,
         )
     dump = read_dump(path)
     warn_of_damage(dump)

@@ -64,6 +64,7 @@ class Reading:
     date_order: Annotated[str | None, Option(help="dmy or mdy, for dates that could be either.")] = None
     input_zone: Annotated[str | None, Option(help="The time zone of a file's wall-clock times.")] = None
     encoding: Encoding = None
+    idle_sleep: Annotated[str | None, Option(help="missing or keep, for rows that repeat as in idle sleep.")] = None
     session: Session = None
 
     def read(self, path: Path) -> "Recording":

@@ -36,7 +36,7 @@ def assemble(rows: Rows, name: str) -> Recording:
     if rows.range_g is None and (level := found.clipping_level(one_g)):
         rows.range_g = level
         rows.notes.append(f"Values pile up at {level:g} g, which is taken as the sensor's range.")
-    read = partial(_read_in_g, rows.samples, one_g, _filler(rows, found, timeline.rate, one_g))
+    read = partial(_read_in_g, rows.samples, one_g, _filler(rows, found, timeline.rate, one_g, name))
     return Recording(
         rate=timeline.rate,
         length=timeline.length,
@@ -113,9 +113,19 @@ def _unit(rows: Rows, found: Survey) -> str:
     return unit
 
 
-def _filler(rows: Rows, found: Survey, rate: float, one_g: float) -> Runs:
+def _filler(rows: Rows, found: Survey, rate: float, one_g: float, name: str) -> Runs:
     zeros = found.zero_runs if rows.zeros_are_missing else zero_filler(found, rows.samples, rate, one_g)
     held = found.held_runs[:0] if rows.native else idle_sleep_filler(found, len(rows.samples), rate)
+    # Only ActiLife's own layout says that the device was an ActiGraph. Elsewhere, that is for the user to say.
+    if len(held) and (rows.options.idle_sleep or ("missing" if rows.zeros_are_missing else "keep")) == "keep":
+        finding = (
+            f"{np.diff(held).sum() / len(rows.samples):.0%} of the rows repeat a value, like an ActiGraph's idle sleep"
+        )
+        rows.notes.append(f"{finding}, and count as samples.")
+        if rows.options.idle_sleep is None:
+            advice = "they count as samples unless you give --idle-sleep missing"
+            warnings.warn(f"{name}: {finding}; {advice}", DataWarning, stacklevel=2)
+        held = held[:0]
     for runs, what in ((zeros, "are 0,0,0"), (held, "repeat a value through an ActiGraph's idle sleep")):
         if len(runs):
             rows.notes.append(f"Rows that {what} count as missing: {np.diff(runs).sum():,}.")

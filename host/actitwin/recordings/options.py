@@ -18,15 +18,23 @@ class Options:
     date_order: str | None = None
     zone: tzinfo | None = None
     encoding: str | None = None
+    idle_sleep: str | None = None
 
 
 def checked_options(
-    rate: float | None, unit: str | None, date_order: str | None, zone: str | None, encoding: str | None
+    rate: float | None,
+    unit: str | None,
+    date_order: str | None,
+    zone: str | None,
+    encoding: str | None,
+    idle_sleep: str | None,
 ) -> Options:
     if unit is not None and unit_named(unit) is None:
         raise InputError(f"--unit must be g, mg or m/s2, not {unit!r}")
     if date_order is not None and date_order.lower() not in ("dmy", "mdy"):
         raise InputError(f"--date-order must be dmy or mdy, not {date_order!r}")
+    if idle_sleep not in (None, "missing", "keep"):
+        raise InputError(f"--idle-sleep must be missing or keep, not {idle_sleep!r}")
     detect_encoding(b"", encoding)
     return Options(
         rate=None if rate is None else check_rate(rate, "--input-rate"),
@@ -34,6 +42,7 @@ def checked_options(
         date_order=date_order and date_order.lower(),
         zone=None if zone is None else _zone_named(zone),
         encoding=encoding,
+        idle_sleep=idle_sleep,
     )
 
 

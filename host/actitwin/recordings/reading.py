@@ -40,12 +40,13 @@ def read_recording(
     date_order: Literal["dmy", "mdy"] | None = None,
     zone: str | None = None,
     encoding: str | None = None,
+    idle_sleep: Literal["missing", "keep"] | None = None,
 ) -> Recording:
     """Read a file of raw acceleration. The options supply what the file does not say.
 
     Raises InputError if the file cannot be used. Warns with DataWarning if only part of it can.
     """
-    options = checked_options(input_rate, unit, date_order, zone, encoding)
+    options = checked_options(input_rate, unit, date_order, zone, encoding, idle_sleep)
     file = Path(path)
     try:
         source = _open(file)

@@ -32,9 +32,14 @@ def test_rows_of_zeros_are_missing(recordings):
     assert_array_equal(dense(recording), expected)
 
 
+def test_held_values_are_kept_with_a_warning_where_the_file_does_not_say_what_made_it(recordings):
+    with pytest.warns(DataWarning, match="45% of the rows .* --idle-sleep missing"):
+        assert np.isfinite(dense(read_recording(recordings / "wrist-day-30hz.npz"))).all()
+
+
 def test_held_values_of_idle_sleep_are_missing(recordings):
     path = recordings / "wrist-day-30hz.npz"
-    recording = read_recording(path)
+    recording = read_recording(path, idle_sleep="missing")
     with np.load(path) as stored:
         xyz = stored["xyz"]
         assert (recording.rate, recording.start.timestamp()) == (30.0, stored["t0"])
