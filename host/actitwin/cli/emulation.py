@@ -27,6 +27,7 @@ def demo(
     from ..export.dumps import export_dump
     from ..files import whole_file
     from ..movement import synthetic
+    from ..report import write_report
     from ..settings import Settings
     from ..simulation import Twin
     from ..validation import validate
@@ -46,7 +47,8 @@ def demo(
     result = validate(dump)
     say(result)
     export_dump(dump, output / "epochs.csv")
-    say(f"wrote {output / 'epochs.csv'}")
+    write_report(dump, output / "report.html", validation=result)
+    say(f"wrote {output / 'epochs.csv'} and {output / 'report.html'}")
     raise typer.Exit(SUCCESS if result.passed else FAILED)
 
 

@@ -13,8 +13,7 @@ from .records import Records
 
 _FIELDS_SIZE = struct.calcsize(fmt.HEADER_FIELDS)
 _TIME_SOURCES = {fmt.TIME_UNKNOWN: "unknown", fmt.TIME_FROM_HOST: "host", fmt.TIME_FROM_RTC: "rtc"}
-# The years 1700 to 2200, which leaves room for any length of recording in every date library.
-PLAUSIBLE_MS = range(-8_520_336_000_000, 7_258_118_400_000)
+PLAUSIBLE_MS = range(fmt.EARLIEST_MS, fmt.LATEST_MS)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -19,6 +19,7 @@ _RESIDUE = 0x2144DF1C
 # A type, a length that fits a page, and an origin and a sequence number below 2^24.
 _PLAUSIBLE = re.compile(rb"[\x01-\xfe][\x00-\xf2]...\x00...\x00", re.DOTALL)
 _PADDING = re.compile(rb"\xff*\x00*\xff*")
+_FIXED_SIZE = (fmt.GAP, fmt.CLOCK, fmt.END)
 
 Integers = NDArray[np.int64]
 
@@ -53,8 +54,9 @@ class Records:
         return self.data[self.at[index] : self.at[index] + self.length[index]]
 
     def of_kind(self, kind: int, fields: str) -> tuple[Self, list[Integers]]:
-        """Those of a type that are long enough for its fields, and the fields."""
-        chosen = self[(self.kind == kind) & (self.length >= struct.calcsize(fields))]
+        """Those of a type whose length suits its fields, and the fields."""
+        spare = self.length - struct.calcsize(fields)
+        chosen = self[(self.kind == kind) & (spare == 0 if kind in _FIXED_SIZE else spare >= 0)]
         return chosen, unpack_all(self.data, chosen.at, fields)
 
 

@@ -130,9 +130,10 @@ class SegmentReader:
 
     def _clock_readings(self) -> list[tuple[int, int]]:
         records, (elapsed, utc, _) = self._records.of_kind(fmt.CLOCK, fmt.CLOCK_FIELDS)
-        self._used.append(records.sequence)
-        readings = zip(elapsed.tolist(), utc.tolist(), strict=True)
-        return [(ms, utc) for ms, utc in readings if utc in PLAUSIBLE_MS and utc - ms in PLAUSIBLE_MS]
+        plausible = (utc >= fmt.EARLIEST_MS) & (utc < fmt.LATEST_MS) & (np.abs(elapsed / fmt.LATEST_MS) < 2)
+        self._used.append(records.sequence[plausible])
+        readings = zip(elapsed[plausible].tolist(), utc[plausible].tolist(), strict=True)
+        return [(ms, utc) for ms, utc in readings if utc - ms in PLAUSIBLE_MS]
 
     def _losses(self, segment: Segment) -> list[Finding]:
         found = [segment.finding(f"{end - first} samples are lost", first, end) for first, end in segment.lost.tolist()]

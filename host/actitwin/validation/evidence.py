@@ -46,6 +46,16 @@ class Replay:
             self.extremes[0] = np.minimum(self.extremes[0], counts.min(axis=0))
             self.extremes[1] = np.maximum(self.extremes[1], counts.max(axis=0))
 
+    def differences(self) -> Iterator[tuple[int, Counts, Counts]]:
+        """Where stored samples are not the recording's: the first slot of each block that has any, and both."""
+        for first, fed in self.samples(0, self.segment.length):
+            earliest = first - self.segment.header.configuration.slots
+            for start, stored in self.segment.samples(earliest, first + len(fed)):
+                low, high = max(start, first), min(start + len(stored), first + len(fed))
+                ours, theirs = stored[low - start : max(high - start, 0)], fed[low - first : max(high - first, 0)]
+                for row in np.flatnonzero((ours != theirs).any(axis=1))[:1].tolist():
+                    yield low + row, ours[row], theirs[row]
+
     def samples(self, first: int, end: int) -> Iterator[tuple[int, Counts]]:
         """Without the slots that the device says it missed."""
         for block in self.recording.blocks():

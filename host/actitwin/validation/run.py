@@ -67,6 +67,9 @@ def _check_segment(
     segment: Segment, evidence: Evidence | None, result: Validation, reached: Callable[[int], None]
 ) -> None:
     seen = np.zeros(len(segment.epochs.number), np.bool_)
+    for slot, stored, fed in evidence.differences() if isinstance(evidence, Replay) else ():
+        text = f"sample {slot}: stored {stored.tolist()}, expected {fed.tolist()} from the recording"
+        result.bit_exact.fail(segment.finding(text, slot, slot))
     if evidence is not None and len(seen):
         from .stretch import Stretch
 
