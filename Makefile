@@ -3,7 +3,7 @@ VENV := .venv
 STUBS := $(VENV)/stubs
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 
-.PHONY: demo test lint types imports pytest benchmark power-cuts
+.PHONY: demo test lint types imports pytest benchmark power-cuts mutations
 
 demo: $(VENV)/installed
 	actitwin demo
@@ -29,6 +29,9 @@ benchmark: $(VENV)/installed-dev $(VENV)/peers/installed
 
 power-cuts: $(VENV)/installed-dev
 	python -m tests.benchmarks.power_cuts
+
+mutations: $(VENV)/installed-dev
+	python -m tests.benchmarks.mutations
 
 $(VENV)/installed: pyproject.toml
 	test -x $(VENV)/bin/pip || $(PYTHON) -m venv $(VENV)

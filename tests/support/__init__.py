@@ -1,0 +1,1 @@
+"""Test rigs, runtimes and strategies that several test files share."""

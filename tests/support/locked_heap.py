@@ -1,0 +1,89 @@
+"""Runs inside MicroPython: records with the heap locked, so that any allocation raises MemoryError."""
+
+import sys
+from binascii import unhexlify
+
+import micropython
+
+
+class Chip:
+    """Just enough of a sensor or a flash, without allocating. The flash stays blank."""
+
+    def __init__(self):
+        self.command = -1
+        self.noise = 1
+        self.pages = 0
+        self.silent = False
+
+    def select(self, level):
+        self.command = -1
+
+    def write(self, data):
+        if self.command < 0:
+            self.command = data[0]
+        self.pages += len(data) == 256
+
+    def readinto(self, buffer):
+        for i in range(len(buffer)):
+            if self.command == 0xE7:
+                self.noise = (self.noise * 75 + 74) % 65537
+                buffer[i] = self.noise & 0xFF if i else 0x08 * (not self.silent)
+            elif self.command == 0x9F:
+                buffer[i] = b"\xef\x40\x18"[i]
+            else:
+                buffer[i] = 0x33 if self.command == 0x8F else 0 if self.command == 0x05 else 0xFF
+
+
+class Board:
+    name, memory, block, chunk, rtc_bus = "locked", 0, 10, 64, None
+
+    def __init__(self):
+        self.ticks = (1 << 30) - 20_000
+        self.sensor, self.flash = Chip(), Chip()
+        self.sensor_bus, self.flash_bus = (self.sensor, self.sensor.select), (self.flash, self.flash.select)
+
+    def unique_id(self):
+        return b"12345678"
+
+    def ticks_ms(self):
+        return self.ticks
+
+    def sleep_ms(self, duration):
+        self.ticks = (self.ticks - (1 << 29) - (1 << 29) + duration) & 0x3FFFFFFF
+
+    def pause_us(self, duration):
+        pass
+
+    def receive(self):
+        return -1
+
+    def show(self, state, fault):
+        pass
+
+
+def doubled(value):
+    return value + value
+
+
+def serve(_, configuration, turns):
+    from actitwin_firmware.kernels import Kernels
+    from actitwin_firmware.main_loop import power_up
+
+    board, turns = Board(), int(turns)
+    loop = power_up(board, Kernels())
+    loop.device.set_time(1_767_614_400_000)
+    loop.device.start(bytearray(unhexlify(configuration)), 0, 1_767_614_401_000, 0)
+    micropython.heap_lock()
+    try:
+        doubled(1 << 29)
+        lock_works = False
+    except MemoryError:
+        lock_works = True
+    try:
+        for turn in range(turns):
+            board.sensor.silent = 50 <= turn < 55
+            board.sleep_ms(loop.turn() + (1500 if turn == 100 else 0))
+    finally:
+        micropython.heap_unlock()
+    recorder = loop.device.recorder
+    print(sys.maxsize, int(lock_works), recorder.slots_passed(), recorder.missed, board.flash.pages)

@@ -1,0 +1,41 @@
+// Runs a script in the 32-bit WebAssembly port: node THIS PORT SCRIPT FOLDER_OF_THE_FIRMWARE [ARGUMENT...]
+// The script's serve(exchange) is called with a function that writes a line and reads the answer.
+import fs from "node:fs";
+import path from "node:path";
+
+const [port, script, folder, ...rest] = process.argv.slice(2);
+const { loadMicroPython } = await import(port);
+const python = await loadMicroPython({ stdout: (line) => fs.writeSync(1, line + "\n") });
+
+function copy(from, to) {
+  python.FS.mkdir(to);
+  for (const entry of fs.readdirSync(from, { withFileTypes: true })) {
+    const source = path.join(from, entry.name);
+    if (entry.isDirectory()) copy(source, `${to}/${entry.name}`);
+    // This port has no viper, so the kernels run as bytecode.
+    else if (entry.name.endsWith(".py"))
+      python.FS.writeFile(`${to}/${entry.name}`, fs.readFileSync(source, "utf8").replaceAll("@micropython.viper", ""));
+  }
+}
+
+const buffer = Buffer.alloc(1 << 16);
+function exchange(line) {
+  fs.writeSync(1, line + "\n");
+  let answer = "";
+  while (!answer.endsWith("\n")) {
+    const count = fs.readSync(0, buffer);
+    if (count === 0) process.exit(0);
+    answer += buffer.toString("latin1", 0, count);
+  }
+  return answer;
+}
+
+copy(path.join(folder, "actitwin_firmware"), "/actitwin_firmware");
+python.FS.writeFile("/script.py", fs.readFileSync(script));
+python.registerJsModule("host", { exchange, words: rest.join(" ") });
+try {
+  python.runPython("import host, script\nscript.serve(host.exchange, *host.words.split())");
+} catch (error) {
+  fs.writeSync(1, error.message + "\n");
+  process.exit(1);
+}
