@@ -149,10 +149,7 @@ def _off_wrist_by_epochs(wearing: Wearing, caveats: list[str]) -> Flags:
     if signal not in ("ai_ufxyz", "hfen"):
         caveats.append(f"Non-wear was judged from {signal}, which can miss a turn in bed: sleep may count as non-wear.")
     limit = STILL_SD * _OF_WHITE_NOISE[signal] * (wearing.epoch if signal == "ai_1s" else 1)
-    stretches = np.split(
-        wearing.values[signal] < limit, np.flatnonzero(np.diff(wearing.starts) > 2 * wearing.epoch) + 1
-    )
-    return np.concatenate([lasting(still, NON_WEAR_SECONDS / wearing.epoch) for still in stretches])
+    return lasting(wearing.values[signal] < limit, NON_WEAR_SECONDS / wearing.epoch)
 
 
 def _minutes_by(epochs: pl.DataFrame, key: pl.Expr) -> pl.DataFrame:

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -22,6 +23,7 @@ from .wearing import whole_epochs
 
 # Flash use is measured on evenly spread excerpts of so many samples, and about so many in all.
 _EXCERPT, _SAMPLED = 1 << 10, 1 << 19
+_ANY_TIME = datetime(2026, 1, 1, tzinfo=UTC)
 
 
 def device_settings(method: Method, signals: list[str], rate: float) -> Settings:
@@ -63,7 +65,7 @@ def bytes_a_day(recording: Recording, step: float, method: Method) -> float:
     with suppress(InputError):
         settings = device_settings(replace(method, threshold=0, calibration=None), names, rate)
     with TemporaryDirectory() as folder:
-        size = emulate(from_array(samples, rate), Path(folder, "excerpts.dump"), settings)
+        size = emulate(from_array(samples, rate, _ANY_TIME), Path(folder, "excerpts.dump"), settings)
     return size / len(samples) * recording.rate * 86_400
 
 

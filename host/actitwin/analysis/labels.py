@@ -29,8 +29,10 @@ _COLUMNS = {
 }
 _NEEDED = "a row of column names with `file` (or `participant`), `start`, `end` and `class`"
 _CLASS_NUMBERS = {name.replace("-", ""): number for number, name in enumerate(CLASSES)}
-_SECONDS = re.compile(r"\+?\d+(?:[.,]\d+)?")
+_SECONDS = re.compile(r"\+?\d+(?:[.,]\d+)?(?:[eE][-+]?\d\d?)?")
 _GROUPED_OR_DECIMAL = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+# The years 1982 to 2118, as spreadsheets count days.
+_SPREADSHEET_DAYS = (30_000, 80_000)
 
 
 class Label(NamedTuple):
@@ -129,7 +131,7 @@ def _rows(path: PathLike, encoding: str | None) -> Iterator[tuple[int, dict[str,
 
 def _times(path: PathLike, cells: list[tuple[int, str]], date_order: str | None) -> tuple[str, list[float]]:
     if _SECONDS.fullmatch(cells[0][1]):
-        return "elapsed", [_elapsed(path, line, text) for line, text in cells]
+        return "elapsed", _all_elapsed(path, cells)
     texts = pl.Series([text for _, text in cells])
     try:
         parser = TextTimes(texts, date_order, lambda: [texts])
@@ -142,6 +144,17 @@ def _times(path: PathLike, cells: list[tuple[int, str]], date_order: str | None)
         if np.isnan(time):
             raise InputError(f"{path}, line {line}: {text!r} is not a date and time like those before it")
     return parser.clock, seconds.tolist()
+
+
+def _all_elapsed(path: PathLike, cells: list[tuple[int, str]]) -> list[float]:
+    numbers = [_elapsed(path, line, text) for line, text in cells]
+    low, high = _SPREADSHEET_DAYS
+    if low < min(numbers) and max(numbers) < high and np.median(np.diff(numbers)[::2]) < 1:
+        raise InputError(
+            f"{path}, line {cells[0][0]}: {cells[0][1]} looks like a spreadsheet's number for a date: "
+            "format the column as dates and times, and save it again"
+        )
+    return numbers
 
 
 def _elapsed(path: PathLike, line: int, text: str) -> float:

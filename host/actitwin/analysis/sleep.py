@@ -24,7 +24,7 @@ def z_angles(recording: Recording) -> Floats:
     stride = max(int(recording.rate // _POSTURE_RATE), 1)
     a_step = STEP_SECONDS * recording.rate
     reach = int(a_step / stride) // 2
-    totals, counts = np.zeros((2, int(recording.length / a_step) + 1))
+    totals, counts = np.zeros((2, int((recording.length - 1) / a_step) + 1))
 
     def add(slots: Integers, axes: Floats, wanted: slice) -> None:
         x, y, z = (ndimage.median_filter(axis, 2 * reach + 1, mode="nearest")[wanted] for axis in axes)

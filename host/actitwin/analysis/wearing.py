@@ -90,10 +90,13 @@ def _of_session(dump: Dump, segments: list[Segment]) -> Wearing:
     for segment in dated:
         offset = ((segment.header.start_ms or 0) - (origin or 0)) / 1000
         rows = segment_epochs(segment, False).with_columns(start=pl.col("epoch") * epoch + offset)
+        if parts:
+            unpowered = np.arange(int((offset - reached) // epoch), dtype=np.float64) * epoch + reached
+            parts.append(pl.DataFrame({"start": unpowered}))
         # A resumed segment opens with the outage, which may overlap the end of the one before.
         parts.append(rows.filter((pl.col("coverage") > 0) | (pl.col("start") >= reached)))
         reached = offset + len(rows) * epoch
-    rows = pl.concat(parts)
+    rows = pl.concat(parts, how="diagonal")
     if stuck := rows["stuck"].sum():
         caveats.append(f"In {stuck:,} epochs the sensor gave one unchanging value, which counts as no movement.")
     return Wearing(

@@ -35,11 +35,13 @@ def draw_sweep(table: pl.DataFrame, flash_mib: float, figure: "Figure") -> None:
     width = 1.5 + min(0.5 * len(signals), 19)
     figure.set_size_inches(width + 5, 2.4 + 0.3 * len(settings))
     axes, flash = figure.subplots(1, 2, width_ratios=[width, 2.6], sharey=True)
-    image = _heat_map(axes, means, settings, signals, "viridis", _floor(means))
+    # Nearly all of these lie close to 1, so the colour counts their nines.
+    nines = -np.log10(np.clip(1 - means, 1e-3, 1)) / 3
+    image = _heat_map(axes, nines, settings, signals, "viridis", 0)
     if len(signals) <= _MOST_WITH_NUMBERS:
-        _write_cells(axes, image, means, [[f"{value:.3f}" for value in row] for row in means])
+        _write_cells(axes, image, nines, [[f"{value:.3f}" for value in row] for row in means])
     else:
-        figure.colorbar(image, ax=axes)
+        figure.colorbar(image, ax=axes).set_ticks([0, 1 / 3, 2 / 3, 1], labels=["0", "0.9", "0.99", "0.999"])
     axes.set_title("Correlation before and after")
     days = table.group_by("setting", maintain_order=True).agg(pl.col("flash_days").mean())["flash_days"].to_numpy()
     flash.bar_label(flash.barh(range(len(settings)), days, color=COLOURS[0]), fmt="%.1f", padding=2, fontsize=8)
