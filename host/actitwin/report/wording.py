@@ -33,6 +33,8 @@ def moment(time: datetime) -> str:
 
 def quantity(value: float, unit: str) -> str:
     """To three digits, with small accelerations in mg."""
+    if unit == "crossings" and value == 1:
+        return "1 crossing"
     if unit.startswith("g") and 0 < abs(value) < 0.01:
         value, unit = value * 1000, "m" + unit
     return f"{value:,.0f} {unit}" if abs(value) >= 100 else f"{value:.3g} {unit}"
