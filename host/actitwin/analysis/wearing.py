@@ -86,7 +86,8 @@ def _of_session(dump: Dump, segments: list[Segment]) -> Wearing:
         caveats.append("What was recorded after a power cut, with the time unknown, is left out.")
     samples = _samples(dump, dated)
     origin = to_ms(samples.start) if samples and samples.start else dated[0].header.start_ms
-    epoch, reached, parts = first.settings.epoch, -math.inf, []
+    epoch, reached = first.settings.epoch, -math.inf
+    parts: list[pl.DataFrame] = []
     for segment in dated:
         offset = ((segment.header.start_ms or 0) - (origin or 0)) / 1000
         rows = segment_epochs(segment, False).with_columns(start=pl.col("epoch") * epoch + offset)

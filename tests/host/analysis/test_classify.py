@@ -22,7 +22,10 @@ PLANNED = np.repeat([name for name, _ in PLAN], [minutes for _, minutes in PLAN]
 
 
 def samples(recording):
-    return np.concatenate([block.xyz for block in recording.blocks()])
+    xyz = np.full((recording.length, 3), np.nan)
+    for start, block in recording.blocks():
+        xyz[start : start + len(block)] = block
+    return xyz
 
 
 def in_memory(recording):
