@@ -19,7 +19,7 @@ class Cable:
         self.connection = 0
         self.to_device: deque[int] = deque()
         self.to_host = bytearray()
-        self.stalled_until = 0
+        self.stalled_until = time.now
         self._time = time
         self._random = random
 

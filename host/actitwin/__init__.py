@@ -27,6 +27,7 @@ _HOMES = {
     "read_recording": "inputs",
     "synthetic": "movement",
     "validate": "validation",
+    "write_report": "report",
 }
 __all__ = list(_HOMES)
 

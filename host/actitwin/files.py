@@ -1,6 +1,7 @@
 """Output files that appear whole or not at all."""
 
 import os
+import re
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +10,8 @@ from pathlib import Path
 from .errors import InputError
 
 PathLike = str | os.PathLike[str]
+# A page of zeros, and soon after it the magic of a header.
+_DUMP_START = re.compile(rb"\0{256}.*ACTW", re.DOTALL)
 
 
 @contextmanager
@@ -34,8 +37,12 @@ def whole_file(path: PathLike) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
-def refuse_overwriting(output: PathLike, *inputs: PathLike) -> None:
+def refuse_overwriting(output: PathLike, *inputs: PathLike, writes_dump: bool = False) -> None:
     """A recording cannot be made again, so a slip on the command line must not replace it."""
     for source in inputs:
         if os.path.exists(output) and os.path.exists(source) and os.path.samefile(output, source):
             raise InputError(f"{output} is also the input; choose another output file")
+    if not writes_dump and os.path.isfile(output):
+        with open(output, "rb") as existing:
+            if _DUMP_START.match(existing.read(4096)):
+                raise InputError(f"{output} is a dump, and may be the only copy; choose another output file")

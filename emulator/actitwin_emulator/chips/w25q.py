@@ -54,7 +54,7 @@ class W25q:
     def power_up(self) -> None:
         self._powered_at = self._time.now
         self._ready_at = self._time.now + _READY_TO_READ
-        self._busy_until = [0] * self.part.dies
+        self._busy_until = [self._time.now] * self.part.dies
         self._die = 0
         self._write_enabled = self._asleep = False
         self._command: bytearray | None = None

@@ -60,7 +60,7 @@ def emulate(
     """Replay a recording through the emulated device, and write its dump."""
     from ..plans import settings_from
 
-    refuse_overwriting(output, recording)
+    refuse_overwriting(output, recording, writes_dump=True)
     settings = settings_from(device.plan(reading.encoding))
     source = reading.read(recording)
     from .. import simulation

@@ -11,6 +11,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import serial
+
 from actitwin_firmware import wire
 from actitwin_firmware.boards.profiles import PINS, SETUP_FILE, board_named_by
 
@@ -22,6 +24,7 @@ from .transport import HostClock, Transport
 
 _OLDEST_MICROPYTHON = (1, 23)
 _MPREMOTE_SECONDS = 300
+_PROMPT_SECONDS = 4
 _BOOT_SECONDS = 45
 _GET_MICROPYTHON = (
     "on a Pico, hold BOOTSEL while plugging it in and copy the UF2 file from micropython.org/download to the "
@@ -94,6 +97,7 @@ def _release(port: str, tell: Callable[[str], None]) -> bool:
     with closing(open_port(port)) as opened:
         device = Commands(Transport(opened, HostClock()))
         if not device.answers():
+            _require_prompt(opened, port)
             return False
         if device.status().state in ("waiting", "recording"):
             tell("pausing the recording; it goes on in a new segment after the reset")
@@ -101,6 +105,17 @@ def _release(port: str, tell: Callable[[str], None]) -> bool:
         # If the answer is lost, the REPL is already there to ignore a repeat.
         any(device.transport.exchange(wire.RELEASE, b"", 1.0) for _ in range(3))
     return True
+
+
+def _require_prompt(opened: serial.SerialBase, port: str) -> None:
+    """mpremote would wait for ever on a port that stays silent."""
+    opened.timeout = 1
+    with suppress(OSError):
+        for _ in range(_PROMPT_SECONDS):
+            opened.write(b"\r\x03\x02")  # Interrupt any program, and leave the raw REPL.
+            if opened.read_until(b">>>", 4096).endswith(b">>>"):
+                return
+    raise DeviceError(f"no MicroPython prompt answers on {port}. To install MicroPython: {_GET_MICROPYTHON}")
 
 
 def _copy(port: str, board: str | None, moved: dict[str, int | None], tell: Callable[[str], None]) -> None:
@@ -123,7 +138,7 @@ def _copy(port: str, board: str | None, moved: dict[str, int | None], tell: Call
     with TemporaryDirectory() as folder:
         files = [*bundle(Path(folder), mpy), SETUP_FILE]
         Path(folder, SETUP_FILE).write_text(json.dumps(setup))
-        _mpremote(port, *keep, "exec", _CLEAR, "+", "cp", "-r", "lib", SETUP_FILE, "main.py", ":", folder=folder)
+        _mpremote(port, *keep, "exec", _CLEAR, "+", "cp", "-r", "lib", SETUP_FILE, "main.py", ":.", folder=folder)
         for name, digest in zip(files, _ask(port, _HASHES % files), strict=True):
             if digest != hashlib.sha256(Path(folder, name).read_bytes()).hexdigest():
                 raise DeviceError(f"{name} did not arrive whole: try another cable, and run this again")
@@ -147,10 +162,9 @@ def _mpremote(port: str, *arguments: str, folder: str | None = None) -> str:
         )
     except subprocess.TimeoutExpired:
         raise DeviceError(f"the board on {port} stopped answering mpremote: reset it, and run this again") from None
-    if "could not enter raw repl" in done.stderr + done.stdout:
-        raise DeviceError(f"no MicroPython prompt answers on {port}. To install MicroPython: {_GET_MICROPYTHON}")
     if done.returncode:
-        raise DeviceError(f"mpremote failed on {port}: {(done.stderr or done.stdout).strip().splitlines()[-1:]}")
+        last_line = (done.stderr or done.stdout).strip().rpartition("\n")[2]
+        raise DeviceError(f"mpremote failed on {port} ({last_line}): reset the board, and run this again")
     return done.stdout
 
 

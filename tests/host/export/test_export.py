@@ -1,0 +1,130 @@
+import csv
+import json
+import warnings
+from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import polars as pl
+import pytest
+
+from actitwin import DataWarning, InputError, Settings, Twin, emulate, epoch_table, export_dump, from_array, read_dump
+from actitwin import read_recording
+from actitwin.export.writers import write_table
+from tests.support.cli import actitwin
+from tests.support.rig import wobble
+
+START = datetime(2026, 3, 29, 1, 59, tzinfo=ZoneInfo("Europe/Budapest"))
+XYZ = wobble(2500, size=500) / 250
+XYZ[600:1230] = np.nan
+
+
+def dump_of(folder, start=START, rate=10, **settings):
+    emulate(from_array(XYZ, rate, start), folder / "a.dump", Settings(rate=rate, **settings))
+    return read_dump(folder / "a.dump")
+
+
+def dense(recording):
+    slots = np.full((recording.length, 3), np.nan)
+    for start, xyz in recording.blocks():
+        slots[start : start + len(xyz)] = xyz
+    return slots
+
+
+@pytest.mark.parametrize("rate", [1, 10, 25, 100])
+@pytest.mark.parametrize("format", ["csv", "parquet", "ggir", "dump"])
+def test_a_raw_export_reads_back_as_the_same_samples(format, rate, tmp_path):
+    dump, path = dump_of(tmp_path, rate=rate), tmp_path / ("a.dump" if format == "dump" else "raw")
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        if format != "dump":
+            export_dump(dump, path, raw=True, format=format)
+    back = read_recording(path)
+    assert back.rate == rate
+    assert back.start == (START.replace(tzinfo=None) if format == "ggir" else START)
+    np.testing.assert_array_equal(dense(back), XYZ)
+
+
+def test_missing_epochs_are_empty_and_times_follow_the_zone(tmp_path):
+    dump = dump_of(tmp_path, signals=["enmo", "tat_fx"])
+    export_dump(dump, tmp_path / "a.csv")
+    rows = list(csv.DictReader((tmp_path / "a.csv").read_text().splitlines()))
+    assert [row["time"][11:] for row in rows] == ["01:59:00.000+01:00", *(f"03:0{m}:00.000+02:00" for m in range(3))]
+    assert (rows[1]["enmo"], rows[1]["tat_fx"], [row["coverage"] for row in rows]) == (
+        "",
+        "",
+        ["1.0", "0.0", "0.95", "1.0"],
+    )
+    assert round(float(rows[0]["enmo"]) * 64000 * 600) == dump.segments[0].epochs.values[0, 0]
+
+
+def test_a_fixed_offset_is_kept(tmp_path):
+    export_dump(dump_of(tmp_path, datetime.fromisoformat("2026-01-01T08:00-03:30")), tmp_path / "a.csv")
+    assert pl.read_csv(tmp_path / "a.csv")["time"][0] == "2026-01-01T08:00:00.000-03:30"
+
+
+def test_csv_and_parquet_carry_the_same_table_and_method(tmp_path):
+    dump = dump_of(tmp_path, threshold=0.1)
+    export_dump(dump, tmp_path / "a.csv")
+    export_dump(dump, tmp_path / "a.parquet")
+    assert pl.read_parquet(tmp_path / "a.parquet").equals(epoch_table(dump))
+    method = json.loads((tmp_path / "a.csv.json").read_text())
+    assert method == json.loads(pl.read_parquet_metadata(tmp_path / "a.parquet")["actitwin"])
+    (session,) = method["sessions"]
+    assert (session["threshold"], session["filters"]["high"]["cutoffs_hz"]) == (0.1, [0.2])
+
+
+def test_awd_has_its_seven_lines_and_warns_of_what_it_cannot_hold(tmp_path):
+    dump = dump_of(tmp_path, subject="P1")
+    with pytest.warns(DataWarning) as caught:
+        export_dump(dump, tmp_path / "a.awd", signal="ENMO")
+    assert ["no time zone" in str(caught[0].message), "1 empty epochs" in str(caught[1].message)] == [True, True]
+    lines = (tmp_path / "a.awd").read_text().splitlines()
+    assert lines[:7] == ["P1", "29-Mar-2026", "01:59", "4", "00", "V000001", "X"]
+    assert list(map(int, lines[7:])) == (epoch_table(dump)["enmo"] * 1000).round().fill_null(0).to_list()
+    with pytest.raises(InputError, match="no epoch of 7 s"):
+        export_dump(dump_of(tmp_path, epoch=7), tmp_path / "a.awd")
+
+
+def test_the_ggir_header_has_what_ggir_looks_for(tmp_path):
+    with pytest.warns(DataWarning, match="no time zone"):
+        export_dump(dump_of(tmp_path), tmp_path / "a.csv", format="ggir")
+    lines = (tmp_path / "a.csv").read_text().splitlines()
+    assert all(part in lines[0] for part in ("ActiGraph-compatible", "date format M/d/yyyy", "at 10 Hz"))
+    assert (lines[2], lines[3], lines[11 + 600]) == ("Start Time 01:59:00", "Start Date 3/29/2026", "0,0,0")
+
+
+def test_segments_are_put_in_their_places_in_time(tmp_path):
+    with Twin(rtc=True, now=datetime(2026, 1, 1, 0, 0, 58, tzinfo=UTC)) as twin:
+        twin.feed(from_array(wobble(6000) / 250, 10))
+        twin.client().start(Settings(zone="UTC"))
+        for outage in (3, 130):
+            twin.advance(100)
+            twin.cut_power()
+            twin.advance(outage)
+            twin.restore_power()
+        twin.advance(100)
+        twin.client().download(tmp_path / "a.dump")
+    samples = dense(read_recording(tmp_path / "a.dump"))
+    present = np.isfinite(samples[:, 0])
+    assert 2500 < present.sum() < len(samples) - 1300
+    assert np.array_equal(samples[present], wobble(6000)[: len(samples)][present] / 250)
+
+
+@pytest.mark.parametrize("subject", ["<script>alert(1)</script>", "=1+1", "two\nlines\x1b[2J", "Zoë Ångström"])
+def test_a_subject_stays_text_in_every_output(subject, tmp_path):
+    dump, path = dump_of(tmp_path, subject=subject), tmp_path / "a.dump"
+    assert json.loads(actitwin("info", path, "--json").out)["sessions"][0]["settings"]["subject"] == subject
+    (line,) = [line for line in actitwin("info", path).out.splitlines() if line.startswith("  subject")]
+    assert json.loads(line.removeprefix("  subject")) == subject
+    for name in ("a.csv", "a.parquet", "a.awd"):
+        assert actitwin("export", path, "-o", tmp_path / name).status == 0
+    assert json.loads((tmp_path / "a.csv.json").read_text())["sessions"][0]["subject"] == subject
+    assert json.loads(pl.read_parquet_metadata(tmp_path / "a.parquet")["actitwin"])["sessions"][0]["subject"] == subject
+    awd = (tmp_path / "a.awd").read_text().splitlines()
+    assert (awd[0][0] != "=", awd[0].isprintable(), awd[6]) == (True, True, "X")
+    assert dump.segments[0].settings.subject == subject
+
+
+def test_text_cells_cannot_become_formulas(tmp_path):
+    write_table(pl.DataFrame({"file": ["=1+1", "@x", "a,b\nc"], "value": [-1, 2, 3]}), tmp_path / "a.csv", {})
+    assert pl.read_csv(tmp_path / "a.csv").rows() == [("'=1+1", -1), ("'@x", 2), ("a,b\nc", 3)]

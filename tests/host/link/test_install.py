@@ -1,0 +1,92 @@
+"""`flash`, through the real mpremote, against MicroPython's unix port."""
+
+import json
+import os
+import pty
+import subprocess
+import sys
+import time
+
+import pytest
+
+from actitwin import Client, Settings, read_dump, validate
+from actitwin.link import install
+from actitwin.link.bundle import library_files
+from tests.support.cli import actitwin
+from tests.support.runtimes import ROOT
+from tests.support.unix_board import UnixBoard
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.2)
+
+
+def test_it_installs_boots_and_answers_and_again_while_recording_keeps_everything(tmp_path):
+    with UnixBoard(tmp_path) as board:
+        (board.root / "main.py").write_text("print('mine')")
+        first = actitwin("flash", "--port", board.port, "--board", "pico", "--pin", "led=none")
+        assert first.status == 0, first
+        assert "answers as device" in first.out
+        assert (board.root / "main.1.py").read_text() == "print('mine')"
+        with Client(board.port) as client:
+            client.start(Settings(epoch=1, subject="kept"))
+            wait_for(lambda: client.status().slots > 20)
+        (stale := board.root / "lib/actitwin_firmware/log.py").write_text("raise ImportError")
+
+        second = actitwin("flash", "--port", board.port)
+        assert second.status == 0, second
+        assert "pausing the recording" in second.out
+        assert not stale.exists()
+        assert json.loads((board.root / "actitwin.json").read_text()) == {"board": "pico", "led": None}
+        with Client(board.port) as client:
+            wait_for(lambda: client.status().slots > 20)
+            client.stop()
+            client.download(tmp_path / "a.dump")
+    dump = read_dump(tmp_path / "a.dump")
+    assert [(s.settings.subject, s.header.segment, s.length > 20) for s in dump.segments] == [
+        ("kept", 1, True),
+        ("kept", 2, True),
+    ]
+    assert validate(dump).passed
+
+
+def test_it_installs_with_mip_from_the_checkout_and_mpremote_can_get_back_in(tmp_path):
+    listed = json.loads((ROOT / "firmware/package.json").read_text())["urls"]
+    assert listed == [[f"actitwin_firmware/{name}"] * 2 for name in library_files()]
+    with UnixBoard(tmp_path) as board:
+        (board.root / "actitwin.json").write_text('{"board": "pico"}')
+        mpremote = [sys.executable, "-m", "mpremote", "connect", board.port]
+        steps = "mip install firmware/package.json + cp firmware/actitwin_firmware/main.py :main.py + reset"
+        subprocess.run([*mpremote, *steps.split()], cwd=ROOT, check=True, timeout=120)
+        time.sleep(1)
+        with Client(board.port) as client:
+            assert client.identify().board == "pico"
+        assert subprocess.check_output([*mpremote, "eval", "6 * 7"], timeout=60).strip() == b"42"
+
+
+def test_an_unknown_board_and_an_old_micropython_say_what_to_do(tmp_path, monkeypatch):
+    with UnixBoard(tmp_path) as board:
+        assert "name it with --board" in actitwin("flash", "--port", board.port).err
+        monkeypatch.setattr(install, "_OLDEST_MICROPYTHON", (9, 0))
+        assert "micropython.org/download" in actitwin("flash", "--port", board.port).err
+        assert not list(board.root.iterdir())
+
+
+def test_a_board_without_micropython_says_what_to_do():
+    near, far = pty.openpty()
+    try:
+        run = actitwin("flash", "--port", os.ttyname(far))
+    finally:
+        os.close(near)
+        os.close(far)
+    assert run.status == 2
+    assert "hold BOOTSEL" in run.err
+
+
+@pytest.mark.parametrize("pin", ["sensor=3", "sensor_cs=none", "led=x"])
+def test_a_bad_pin_is_refused_before_the_port_is_opened(pin):
+    run = actitwin("flash", "--port", "/no/such/port", "--pin", pin)
+    assert (run.status, f"--pin {pin}" in run.err) == (2, True)

@@ -1,0 +1,66 @@
+"""Runs inside MicroPython's unix port as `machine`: its chips are the emulator's, behind two named pipes."""
+
+import os
+
+from remote_board import RemoteBoard
+
+_FOLDER = os.getenv("BENCH")
+_board = None
+mem32 = {}
+
+
+def _remote():
+    global _board
+    if _board is None:
+        requests, answers = open(_FOLDER + "/requests", "w"), open(_FOLDER + "/answers")  # noqa: SIM115
+
+        def exchange(line):
+            requests.write(line + "\n")
+            return answers.readline()
+
+        _board = RemoteBoard(exchange)
+    return _board
+
+
+def unique_id():
+    return _remote().unique_id()
+
+
+def reset():
+    open(_FOLDER + "/hard-reset", "w").close()
+
+
+class Pin:
+    IN, OUT = 0, 1
+
+    def __init__(self, number, mode=-1, pull=-1, value=None):
+        self._select = {17: _remote().sensor_bus[1], 9: _remote().flash_bus[1]}.get(number)
+
+    def __call__(self, level=None):
+        if self._select:
+            self._select(level)
+            if level:
+                _remote().ask("pause 0")
+        return 1
+
+
+def SPI(number, **_):  # noqa: N802
+    return (_remote().sensor_bus, _remote().flash_bus)[number][0]
+
+
+class I2C:
+    def __init__(self, *_, **__):
+        pass
+
+    def readfrom_mem(self, *_):
+        raise OSError(5)
+
+
+class ADC(I2C):
+    def read_u16(self):
+        return 30000
+
+
+class WDT(I2C):
+    def feed(self):
+        pass
