@@ -23,6 +23,8 @@ Reader = Callable[[Path], Recording]
 
 @dataclass(frozen=True)
 class Cohort(Generic[T]):
+    #: The name of every recording, usable or not.
+    given: list[str]
     #: By the name of the recording, in the order given.
     results: dict[str, T]
     failures: list[str]
@@ -45,20 +47,28 @@ def over(
         if scheduler:
             raise InputError("a cluster works on files: give paths, not recordings in memory")
         held = dict(zip(map(Path, _distinct_names(given)), given, strict=True))
-        batch = run_batch(partial(_one, work, held.__getitem__), list(held), jobs=1)
+        paths = list(held)
+        batch = run_batch(partial(_one, work, held.__getitem__), paths, jobs=1)
     elif all(isinstance(each, str | os.PathLike) for each in given):
-        batch = run_batch(partial(_one, work, read), _each_once(given), jobs=jobs, scheduler=scheduler)
+        paths = _each_once(given)
+        batch = run_batch(partial(_one, work, read), paths, jobs=jobs, scheduler=scheduler)
     else:
         raise InputError("give either paths or Recordings; `from_array` makes a Recording of an array")
     if not batch.results:
         several = [f"all {len(batch.failures)} recordings failed:"] * (len(batch.failures) > 1)
         raise InputError("\n  ".join(several + batch.failures))
-    named = {str(path).encode(errors="replace").decode(): outcome for path, outcome in batch.results}
+    named = {name_of(path): outcome for path, outcome in batch.results}
     return Cohort(
+        list(map(name_of, paths)),
         {name: result for name, (result, _) in named.items()},
         batch.failures,
         [{"source": name, **facts} for name, (_, facts) in named.items()],
     )
+
+
+def name_of(path: Path) -> str:
+    """As it was given, but fit for a table even if it is not valid Unicode."""
+    return str(path).encode(errors="replace").decode()
 
 
 def dump_or_recording(read: Reader, path: Path) -> Recording | Dump:

@@ -1,4 +1,4 @@
-"""`compare`: how alike the signals are, after Maczák et al., PLoS ONE 16:e0261718 (2021)."""
+"""`compare`: how alike the signals are, after Maczák et al. (2021)."""
 
 import warnings
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""`fit`: cut points and a random forest from labelled recordings, as in Tsanas, Sensors 22:6152 (2022)."""
+"""`fit`: cut points and a random forest from labelled recordings, as in Tsanas (2022)."""
 
 import math
 import warnings
@@ -115,7 +115,7 @@ def _measure(measuring: Measuring, signals: tuple[str, ...], source: Recording |
 
 
 def _label(measured: Cohort[Wearing], diary: Labels, signals: tuple[str, ...]) -> Cohort[_Labelled]:
-    cohort: Cohort[_Labelled] = Cohort({}, list(measured.failures), [])
+    cohort: Cohort[_Labelled] = Cohort(measured.given, {}, list(measured.failures), [])
     claimed: dict[str, str] = {}
     for (name, wearing), facts in zip(measured.results.items(), measured.facts, strict=True):
         try:

@@ -47,7 +47,7 @@ class Result:
             self.figure().savefig(scratch, format=format)
 
     def _spare_inputs(self, path: PathLike) -> None:
-        inputs = [each["source"] for each in self.method["recordings"]]
+        inputs = [each["source"] for each in self.method["recordings"]] + self.method["left_out"]
         refuse_overwriting(path, *inputs, *filter(None, [self.method.get("labels")]))
 
 
@@ -59,5 +59,6 @@ def figure_format(path: PathLike) -> str:
 
 
 def described(analysis: str, cohort: Cohort[Any], method: Method | None, **options: Any) -> dict[str, Any]:
+    left_out = [name for name in cohort.given if name not in cohort.results]
     reference = {"reference": asdict(method)} if method else {}
-    return {"analysis": analysis, **options, **reference, "recordings": cohort.facts, "failures": cohort.failures}
+    return {"analysis": analysis, **options, **reference, "recordings": cohort.facts, "left_out": left_out}

@@ -1,4 +1,4 @@
-"""Sleep from the angle of the wrist: van Hees et al., Scientific Reports 8:12975 (2018), known as HDCZA."""
+"""Sleep from the angle of the wrist: the method of van Hees et al. (2018), known as HDCZA."""
 
 import numpy as np
 import polars as pl

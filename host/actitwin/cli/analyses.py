@@ -61,12 +61,14 @@ def calibrate(
 
 def _files_in(folder: Path, recordings: list[Path]) -> dict[str, Path]:
     """Where each recording's calibration goes."""
+    from ..analysis.cohort import name_of
+
     if folder.suffix.lower() == ".json" or folder.is_file():
         raise InputError(
             f"each recording gets a calibration of its own, so -o must name a folder, not {folder}. "
             "If one device made them all, give --together"
         )
-    targets = {str(path).encode(errors="replace").decode(): folder / f"{path.name}.json" for path in recordings}
+    targets = {name_of(path): folder / f"{path.name}.json" for path in recordings}
     if len(set(targets.values())) < len(targets):
         raise InputError("two recordings have the same name, and so would their calibrations: rename one")
     try:

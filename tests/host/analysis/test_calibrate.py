@@ -29,23 +29,28 @@ def record(sensor, directions, path, **settings):
     return path
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(10))
 def test_the_realistic_sensor_is_recovered_and_then_reads_no_enmo_at_rest(run, tmp_path, placings, seed):
     sensor = Sensor.realistic(seed)
     status, out, _ = run("calibrate", record(sensor, placings, tmp_path / "bench.dump"), "-o", "device.json")
     found = Calibration.load(tmp_path / "device.json")
     assert status == 0
     assert "mg before" in out
-    assert np.abs(np.add(found.offset, sensor.offset)).max() < 0.002
-    assert np.abs(np.multiply(found.scale, sensor.gain) - 1).max() < 0.002
+    offset_error = np.abs(np.add(found.offset, sensor.offset)).max()
+    gain_error = np.abs(np.multiply(found.scale, sensor.gain) - 1).max()
+    assert offset_error < 0.002
+    assert gain_error < 0.002
 
     others = np.random.default_rng(seed).normal(size=(40, 3))
     others /= np.linalg.norm(others, axis=1, keepdims=True)
     quiet = replace(sensor, noise=0)
     dump = read_dump(record(quiet, others, tmp_path / "rest.dump", epoch=5, calibration=found))
-    assert epoch_table(dump).filter(stuck=True)["enmo"].mean() < 0.002
-    assert epoch_table(dump)["stuck"].mean() > 0.6
+    # With no noise, an epoch of one unchanging value is one that has no turn in it.
+    at_rest = epoch_table(dump).filter(stuck=True)["enmo"]
+    assert len(at_rest) >= 4 * len(others)
+    assert at_rest.mean() < 0.002
     assert validate(dump).passed
+    print(f"offset {1e3 * offset_error:.2f} mg, gain {gain_error:.3%}, ENMO at rest {1e3 * at_rest.mean():.2f} mg")
 
 
 def test_all_nine_parameters_and_the_noise(placings):
