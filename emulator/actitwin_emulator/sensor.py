@@ -99,7 +99,7 @@ class Transducer:
         return self._distort(felt)
 
     def _distort(self, felt: NDArray[np.float64]) -> NDArray[np.float64]:
-        felt = np.clip(felt, -_LARGEST_G, _LARGEST_G)
+        felt.clip(-_LARGEST_G, _LARGEST_G, out=felt)
         return felt @ self._matrix + self.sensor.offset if self._distorts else felt
 
     def _low_pass(self, positions: NDArray[np.float64], bandwidth: float) -> NDArray[np.float64]:

@@ -261,7 +261,7 @@ class DistanceFromSecond(BySecond):
 
     def end_second(self) -> None:
         x, y, z = self._axes
-        self.kernels.square_norm(x, y, z, self.held, self._centre(x), self._centre(y), self._centre(z), x, y)
+        self.kernels.square_norm(0, 0, x, y, z, self.held, self._centre(x), self._centre(y), self._centre(z), x, y)
         self.kernels.square_root(0, 0, x, y, self.held)
         self.kernels.add_up(0, 0, x, self.held, 0, _KEEP, _NO_CAP, self.total)
 

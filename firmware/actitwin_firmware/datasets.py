@@ -50,7 +50,7 @@ class Norm(Dataset):
 
     def compute(self, samples: object, start: int, count: int, restart: int) -> None:
         graph, axes = self.graph, self._axes
-        graph.kernels.square_norm(axes[0], axes[1], axes[2], count, 0, 0, 0, self.lane, graph.scratch)
+        graph.kernels.square_norm(0, 0, axes[0], axes[1], axes[2], count, 0, 0, 0, self.lane, graph.scratch)
         graph.kernels.square_root(0, 0, self.lane, graph.scratch, count)
 
 

@@ -80,8 +80,8 @@ LONGEST_EPOCH = 60
 MOST_SIGNALS = 46  # An epoch's record must fit a page.
 LONGEST_CONFIGURATION = 1024
 LARGEST_OPTION = 8 * 64000
-# The headroom proof assumes these: 15 % of scale, 5 % of skew, 0.25 g of offset.
-CALIBRATION_LIMITS = (4916, 1639, 4916, 1639, 1639, 4916, 16000, 16000, 16000)
+# The headroom proof assumes these: 15 % of scale, 10 % of skew, 0.25 g of offset.
+CALIBRATION_LIMITS = (4916, 3277, 4916, 3277, 3277, 4916, 16000, 16000, 16000)
 
 COMMIT_SECONDS = 20
 CHECKPOINT_SECONDS = 240

@@ -62,15 +62,18 @@ class Recorder:
         while count and not self.ended:
             if self._gap_causes:
                 self._close_run()
-            first = self._slot
-            piece = min(count, self._slots_to_next_event())
-            if self._raw:
-                piece = self._compress(samples, start, piece)
-            self._pipeline.add(samples, start, piece, first)
-            self._slot = first + piece
-            start += piece
+            piece = min(count, self._last_slot() - self._slot)
+            self._pipeline.add(samples, start, piece, self._slot)
             count -= piece
-            self._handle_events(True)
+            while piece and not self.ended:
+                taken = min(piece, self._slots_to_next_event())
+                if self._raw:
+                    taken = self._compress(samples, start, taken)
+                else:
+                    self._slot += taken
+                start += taken
+                piece -= taken
+                self._handle_events(True)
 
     def miss(self, count: int, cause: int) -> None:
         while count and not self.ended:
@@ -98,11 +101,12 @@ class Recorder:
             self._log.commit()
             self.ended = reason
 
+    def _last_slot(self) -> int:
+        """Where this epoch ends, or the session if that is sooner."""
+        return self._stop_slot if self._epoch == self._stop_epoch else self._slots
+
     def _slots_to_next_event(self) -> int:
-        end = min(self._slots, (self._slot // self._commit_slots + 1) * self._commit_slots)
-        if self._epoch == self._stop_epoch:
-            end = min(end, self._stop_slot)
-        return end - self._slot
+        return min(self._last_slot() - self._slot, self._commit_slots - self._slot % self._commit_slots)
 
     def _handle_events(self, after_sample: bool) -> None:
         if self._slot == self._slots:
@@ -157,30 +161,27 @@ class Recorder:
         self._slot = self._run_start = 0
 
     def _write_epoch(self) -> None:
+        """The totals go as LEB128, of which a low limb makes exactly two bytes."""
         pipeline, page = self._pipeline, self._page
-        at = self._log.reserve(_EPOCH_SIZE + self._put_values(-1))
+        size = _EPOCH_SIZE
+        for accumulator in pipeline.accumulators:
+            low, high = accumulator.total[0] - BIAS, accumulator.total[1] - BIAS
+            size += 3 + (high >= 1 << 7) + (high >= 1 << 14) if high else 1 + (low >= 1 << 7)
+        at = self._log.reserve(size)
         struct.pack_into(
             fmt.EPOCH_FIELDS, page, at, self._epoch, pipeline.samples(), pipeline.clipped(), pipeline.flags()
         )
         at += _EPOCH_SIZE
-        self._log.append(fmt.EPOCH, at + self._put_values(at))
-
-    def _put_values(self, at: int) -> int:
-        """Write the totals as LEB128 and return their size. With at = −1, only measure."""
-        size = 0
-        for accumulator in self._pipeline.accumulators:
+        for accumulator in pipeline.accumulators:
             low, high = accumulator.total[0] - BIAS, accumulator.total[1] - BIAS
-            while True:
-                byte = low & 0x7F
+            while high or low > 0x7F:
+                page[at] = (low & 0x7F) | 0x80
                 low = (low >> 7) | ((high & 0x7F) << 7)
                 high >>= 7
-                more = low | high
-                if at >= 0:
-                    self._page[at + size] = byte | 0x80 if more else byte
-                size += 1
-                if not more:
-                    break
-        return size
+                at += 1
+            page[at] = low
+            at += 1
+        self._log.append(fmt.EPOCH, at)
 
     def _write_checkpoint(self) -> None:
         at = index = 0

@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from .interfaces import Board
     from .recorder import Recorder
 
-# Slots that can pass while the recorder is at work on a block: 80 ms at 100 Hz.
-_SLACK = 8
+# Slots that can queue up while the recorder is busy, as it is with an epoch's second pass: 0.8 s at 100 Hz.
+_MOST_SLACK = 80
 # A queue entry is x, y, z, or else _MISSED | cause and the number of slots in two parts.
 _MISSED = 0x8000
 _LONGEST_SLEEP_MS = 1000
@@ -26,7 +26,7 @@ class Sampler:
         self._board = board
         self._clock = clock
         self._sensor = sensor
-        self._capacity = board.block + _SLACK
+        self._capacity = board.block + min(8 * board.block, _MOST_SLACK)
         self._queue = memory.halves(3 * self._capacity)
         self._head = self._queued = 0
         self._rate = self._batch = self._period = self._due = 0

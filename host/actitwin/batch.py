@@ -91,6 +91,11 @@ def _on_cores(attempt: Callable[[Path], _Outcome[T]], paths: Sequence[Path], wor
                 yield from _on_cores(attempt, [path], 1)
 
 
+def _from_folder(folder: Path, attempt: Callable[[Path], _Outcome[T]], path: Path) -> _Outcome[T]:
+    """A worker has its own working folder, but must see the same files."""
+    return attempt(path if Path.cwd() == folder else folder / path)
+
+
 def _on_cluster(attempt: Callable[[Path], _Outcome[T]], paths: Sequence[Path], address: str) -> Iterator[_Outcome[T]]:
     try:
         from distributed import Client, KilledWorker
@@ -101,7 +106,7 @@ def _on_cluster(attempt: Callable[[Path], _Outcome[T]], paths: Sequence[Path], a
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
     with client:
-        for future in [client.submit(attempt, path.resolve(), pure=False) for path in paths]:
+        for future in [client.submit(_from_folder, Path.cwd(), attempt, path, pure=False) for path in paths]:
             try:
                 yield future.result()
             except KilledWorker:

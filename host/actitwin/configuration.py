@@ -183,7 +183,7 @@ def _quantise(calibration: Calibration) -> tuple[int, ...]:
     numbers = np.rint([*errors, *(matrix @ calibration.offset * UNITS_PER_G)])
     if not np.all(np.abs(numbers) <= fmt.CALIBRATION_LIMITS):
         raise InputError(
-            "the calibration is beyond what a device applies: 15 % of scale, 5 % of skew and 0.25 g of offset"
+            "the calibration is beyond what a device applies: 15 % of scale, 10 % of skew and 0.25 g of offset"
         )
     return tuple(map(int, numbers))
 

@@ -4,7 +4,6 @@ import warnings
 from contextlib import ExitStack
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
-from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -23,6 +22,7 @@ from .link.transport import HostClock
 from .movement import KINDS, synthetic
 from .progress import progress
 from .recordings import Recording, resample
+from .recordings.read_ahead import read_ahead
 from .settings import Settings
 from .zones import from_ms, parse_zone, to_ms, zone_of
 
@@ -57,21 +57,20 @@ class Twin(Emulator):
 
     def feed(self, movement: Recording | PathLike, *, at: datetime | None = None) -> None:
         """Wear a recording, a file or an endless synthetic movement: from `at`, or from the next sample taken."""
-        if isinstance(movement, str) and movement in KINDS:
-            self.wear(
-                lambda rate: self._motion_of(synthetic(movement, _ENDLESS_SECONDS, rate=rate, seed=self._seed), rate),
-                at,
-            )
-        else:
-            self.wear(
-                partial(self._motion_of, movement if isinstance(movement, Recording) else read_recording(movement)),
-                at,
-            )
+        source = movement if isinstance(movement, Recording) or movement in KINDS else read_recording(movement)
 
-    def _motion_of(self, recording: Recording, rate: int) -> Motion:
+        def motion(rate: int) -> Motion:
+            if isinstance(source, Recording):
+                played = self._played(source, rate)
+            else:
+                played = synthetic(str(source), _ENDLESS_SECONDS, rate=rate, seed=self._seed)
+            return Motion.streamed(played.blocks(), played.rate, played.length)
+
+        self.wear(motion, at)
+
+    def _played(self, recording: Recording, rate: int) -> Recording:
         """Resampled to the device's rate, unless the sensor limits the bandwidth itself."""
-        played = recording if self._band_limited and recording.rate > rate else resample(recording, rate)
-        return Motion.streamed(played.blocks(), played.rate, played.length)
+        return recording if self._band_limited and recording.rate > rate else resample(recording, rate)
 
     def client(self) -> Client:
         """On a new port. Its clock and its waits are the emulator's virtual time."""
@@ -129,7 +128,8 @@ def emulate(
     }
     with whole_file(path) as scratch, Twin(sensor=sensor, now=start - _SET_UP, **options) as emulator:
         client = emulator.client()
-        emulator.feed(recording, at=start)
+        played = emulator._played(recording, settings.rate)
+        emulator.wear(Motion.streamed(read_ahead(played), played.rate, played.length), at=start)
         client.start(settings, at=start, until=start + timedelta(seconds=seconds))
         with progress("emulating", _STEPS) as reached:
             for step in range(_STEPS):

@@ -18,7 +18,6 @@ from actitwin_emulator.engines import remote_board
 from actitwin_firmware.kernels import Kernels
 from tests.support.cortex_m0 import CortexM0
 from tests.support.headroom import widest, worst_case_samples
-from tests.support.rig import record
 from tests.support.runtimes import ROOT, program, unix_port, webassembly_port
 
 RUNTIMES = {

@@ -6,7 +6,7 @@ import sys
 from contextlib import redirect_stderr, redirect_stdout
 from typing import NamedTuple
 
-from actitwin.cli import main
+from actitwin.cli import run
 
 ACTITWIN = [sys.executable, "-m", "actitwin"]
 
@@ -20,7 +20,7 @@ class Run(NamedTuple):
 def actitwin(*arguments):
     with redirect_stdout(io.StringIO()) as out, redirect_stderr(io.StringIO()) as err:
         try:
-            main(list(map(str, arguments)))
+            run(list(map(str, arguments)))
         except SystemExit as exit:
             status = exit.code
     return Run(

@@ -14,9 +14,9 @@ RAILS = np.array([[-2048] * 3, [2047] * 3])
 #: Every number at its limit, and all pulling the same way.
 WIDEST = Calibration(
     scale=(1 + 4916 / 2**15,) * 3,
-    skew=(1639 / 2**15,) * 3,
+    skew=(3277 / 2**15,) * 3,
     offset=tuple(
-        np.linalg.solve(np.tril(np.full((3, 3), 1639), -1) / 2**15 + np.eye(3) * (1 + 4916 / 2**15), [-0.25] * 3)
+        np.linalg.solve(np.tril(np.full((3, 3), 3277), -1) / 2**15 + np.eye(3) * (1 + 4916 / 2**15), [-0.25] * 3)
     ),
 )
 

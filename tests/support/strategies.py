@@ -14,8 +14,8 @@ def _triples(centre, spread):
 calibrations = st.builds(
     Calibration,
     scale=_triples(1, 0.15),
-    skew=_triples(0, 0.05),
-    offset=_triples(0, 0.2),
+    skew=_triples(0, 0.1),
+    offset=_triples(0, 0.18),
     noise_variance=st.sampled_from([0.0, 1e-6, 1e-3, 0.5]),
 )
 

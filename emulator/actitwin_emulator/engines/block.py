@@ -20,7 +20,7 @@ from .bus import BusEngine
 if TYPE_CHECKING:
     from actitwin_firmware.interfaces import Flash, SampleSource
 
-_SLOTS_AT_ONCE = 1 << 15
+_SLOTS_AT_ONCE = 1 << 13
 _COUNTS_PER_G = 250
 _IDLE_MS = 3_600_000
 
@@ -93,15 +93,16 @@ class _BlockSampler:
         felt = self._transducer.over(times, self._bandwidth)
         missing = np.isnan(felt[:, 0] + felt[:, 1] + felt[:, 2])
         felt[missing] = 0
-        counts = np.clip(np.rint(felt * _COUNTS_PER_G), -SAMPLE_BIAS, SAMPLE_BIAS - 1) + SAMPLE_BIAS
-        samples = array("H", counts.astype(np.uint16).tobytes())
+        felt *= _COUNTS_PER_G
+        samples = np.rint(felt, out=felt).clip(-SAMPLE_BIAS, SAMPLE_BIAS - 1, out=felt).astype(np.int16) + SAMPLE_BIAS
+        flat = array("H", samples.tobytes())
         edges = [0, *(np.flatnonzero(missing[1:] != missing[:-1]) + 1).tolist(), count]
         for start, end in pairwise(edges):
             self.failing = bool(missing[start])
             if self.failing:
                 recorder.miss(end - start, fmt.GAP_SENSOR)
             else:
-                recorder.add(samples, start, end - start)
+                recorder.add(flat, start, end - start)
 
 
 class _BlockDevice(Device):

@@ -1,9 +1,11 @@
 """The firmware's viper kernels, compiled unchanged by Numba.
 
-A viper pointer becomes a raw pointer whose loads widen to a signed machine word, as in the unix port.
+As in viper, an `object` argument is only the address of its buffer, and a pointer's loads widen to a signed
+machine word. Knowing that in advance skips Numba's dispatch, which costs more than most calls do.
 """
 
 import functools
+import inspect
 import operator
 from collections.abc import Callable
 from types import FunctionType
@@ -12,42 +14,49 @@ from typing import Any
 import numba
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import NativeValue, intrinsic, lower_builtin, models, register_model, type_callable, unbox
 
 from actitwin_firmware.kernels import Kernels
 
 
-class _Pointer(types.Type):  # type: ignore[misc]
+class Pointer(types.Type):  # type: ignore[misc]
     def __init__(self, bits: int) -> None:
         self.bits = bits
         super().__init__(f"viper_ptr{bits}")
 
 
-@register_model(_Pointer)
+@register_model(Pointer)
 class _PointerModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, pointer: _Pointer) -> None:
+    def __init__(self, manager: Any, pointer: Pointer) -> None:
         super().__init__(manager, pointer, ir.IntType(pointer.bits).as_pointer())
+
+
+def _address_of(pointer: Pointer, buffer: Any, call: Any) -> Any:
+    """The caller holds the buffer for as long as the kernel runs, so the view can go at once."""
+    builder, view = call.builder, call.pyapi.alloca_buffer()
+    failed = builder.icmp_signed("!=", call.pyapi.get_buffer(buffer, view), ir.IntType(32)(0))
+    address = builder.load(builder.bitcast(view, ir.IntType(pointer.bits).as_pointer().as_pointer()))
+    with builder.if_then(builder.not_(failed)):
+        call.pyapi.release_buffer(view)
+    return NativeValue(address, is_error=failed)
 
 
 def _cast_to(bits: int) -> Any:
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        buffer = context.make_array(signature.args[0])(context, builder, arguments[0])
-        return builder.bitcast(buffer.data, ir.IntType(bits).as_pointer())
+        return builder.bitcast(arguments[0], ir.IntType(bits).as_pointer())
 
     def cast(_: Any, buffer: Any) -> Any:
-        if not isinstance(buffer, types.Buffer) or buffer.dtype.bitwidth != bits:
-            raise numba.TypingError(f"ptr{bits} of {buffer}")
-        return _Pointer(bits)(buffer), lower
+        return Pointer(bits)(buffer), lower
 
     return intrinsic(cast)
 
 
 def _type_load(_: Any) -> Any:
-    return lambda pointer, index: types.int64 if isinstance(pointer, _Pointer) else None
+    return lambda pointer, index: types.int64 if isinstance(pointer, Pointer) else None
 
 
 def _type_store(_: Any) -> Any:
-    return lambda pointer, index, value: types.none if isinstance(pointer, _Pointer) else None
+    return lambda pointer, index, value: types.none if isinstance(pointer, Pointer) else None
 
 
 def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -62,19 +71,26 @@ def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return context.get_dummy_value()
 
 
+unbox(Pointer)(_address_of)
 type_callable(operator.getitem)(_type_load)
 type_callable(operator.setitem)(_type_store)
-lower_builtin(operator.getitem, _Pointer, types.Integer)(_load)
-lower_builtin(operator.setitem, _Pointer, types.Integer, types.Integer)(_store)
+lower_builtin(operator.getitem, Pointer, types.Integer)(_load)
+lower_builtin(operator.setitem, Pointer, types.Integer, types.Integer)(_store)
 _CASTS = {f"ptr{bits}": _cast_to(bits) for bits in (8, 16, 32)}
+_ARGUMENTS = {int: types.int64, object: Pointer(8)}
+# An entry point does not keep its machine code alive.
+_dispatchers: list[object] = []
 
 
 def _compile(kernel: Callable[..., int]) -> Any:
     rebound = FunctionType(kernel.__code__, {**kernel.__globals__, **_CASTS})
+    arguments = tuple(_ARGUMENTS[each.annotation] for each in inspect.signature(kernel).parameters.values())
     try:
-        return numba.njit(cache=True, error_model="numpy")(rebound)
+        dispatcher = numba.njit(cache=True, error_model="numpy")(rebound)
     except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
-        return numba.njit(error_model="numpy")(rebound)
+        dispatcher = numba.njit(error_model="numpy")(rebound)
+    _dispatchers.append(dispatcher)
+    return dispatcher.compile(arguments)
 
 
 @functools.cache

@@ -27,7 +27,7 @@ def encode(
         for axis in range(3):
             value = source[axis + sample]
             activity = coder[axis + 5]
-            width = 3
+            width = 9 if activity >> 8 else 3
             while activity >> width:
                 width += 1
             width -= 3

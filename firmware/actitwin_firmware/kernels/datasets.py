@@ -88,7 +88,17 @@ def running_median(source: object, lane: object, count: int, state: object, rank
 
 @micropython.viper
 def square_norm(
-    xs: object, ys: object, zs: object, count: int, x0: int, y0: int, z0: int, highs: object, lows: object
+    x: int,
+    y: int,
+    xs: object,
+    ys: object,
+    zs: object,
+    count: int,
+    x0: int,
+    y0: int,
+    z0: int,
+    highs: object,
+    lows: object,
 ) -> int:
     """Squared distance from (x0, y0, z0), below 2^44, as high × 2^14 + low. Neither has a bias."""
     x_in = ptr32(xs)

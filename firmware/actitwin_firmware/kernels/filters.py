@@ -28,6 +28,7 @@ def cascade(
 
     for section in range(sections):
         tap = stored[at]
+        is_high = tap & 2
         g = stored[at + 1] | (stored[at + 2] << 8)
         r = stored[at + 4] | (stored[at + 5] << 8)
         d = stored[at + 7] | (stored[at + 8] << 8)
@@ -40,9 +41,14 @@ def cascade(
         g_up = (0 - g_down) & (g_down >> 8)
         r_up = (0 - r_down) & (r_down >> 8)
         k_up = (0 - k_down) & (k_down >> 8)
-        g_down += g_up
-        r_down += r_up
-        k_down += k_up
+        g_half = 1 << (g_down + g_up)
+        r_half = 1 << (r_down + r_up)
+        d_half = 1 << d_down
+        k_half = 1 << (k_down + k_up)
+        g_down += g_up + 1
+        r_down += r_up + 1
+        d_down += 1
+        k_down += k_up + 1
 
         s1 = words[2 * section] - _BIAS
         s2 = words[2 * section + 1] - _BIAS
@@ -51,24 +57,19 @@ def cascade(
             s2 = out[0] - _BIAS
         for i in range(count):
             v = s1 << r_up
-            v = ((((v >> 14) * r + (((v & 0x3FFF) * r) >> 14)) >> r_down) + 1) >> 1
+            v = ((v >> 14) * r + r_half + (((v & 0x3FFF) * r) >> 14)) >> r_down
             v = out[i] - _BIAS - s2 - v
-            high = ((((v >> 14) * d + (((v & 0x3FFF) * d) >> 14)) >> d_down) + 1) >> 1
+            high = ((v >> 14) * d + d_half + (((v & 0x3FFF) * d) >> 14)) >> d_down
             v = high << g_up
-            v = ((((v >> 14) * g + (((v & 0x3FFF) * g) >> 14)) >> g_down) + 1) >> 1
+            v = ((v >> 14) * g + g_half + (((v & 0x3FFF) * g) >> 14)) >> g_down
             band = s1 + v
             s1 = band + v
             v = band << g_up
-            v = ((((v >> 14) * g + (((v & 0x3FFF) * g) >> 14)) >> g_down) + 1) >> 1
+            v = ((v >> 14) * g + g_half + (((v & 0x3FFF) * g) >> 14)) >> g_down
             low = s2 + v
             s2 = low + v
-            if tap == 2:
-                v = high << k_up
-            elif tap == 1:
-                v = band << k_up
-            else:
-                v = low << k_up
-            out[i] = (((((v >> 14) * k + (((v & 0x3FFF) * k) >> 14)) >> k_down) + 1) >> 1) + _BIAS
+            v = (high if is_high else band if tap else low) << k_up
+            out[i] = (((v >> 14) * k + k_half + (((v & 0x3FFF) * k) >> 14)) >> k_down) + _BIAS
         words[2 * section] = s1 + _BIAS
         words[2 * section + 1] = s2 + _BIAS
 

@@ -119,14 +119,21 @@ def _judge(wearing: Wearing, cut_points: CutPoints, rule: SleepRule) -> _Judged:
         if rule == "angle":
             classes[classes == SLEEP] = SEDENTARY
         if rule != "cut-point":
-            asleep, nights = _sleep(wearing, wearing.samples, unworn, caveats)
+            asleep, nights = _sleep(wearing, wearing.samples, present, unworn, caveats)
             classes[present & mostly(asleep, sleep.STEP_SECONDS, wearing.starts, wearing.epoch)] = SLEEP
     classes[present & off] = NON_WEAR
     return _Judged(classes, nights, caveats)
 
 
-def _sleep(wearing: Wearing, samples: Recording, unworn: Flags, caveats: list[str]) -> tuple[Flags, Floats]:
+def _sleep(
+    wearing: Wearing, samples: Recording, present: Flags, unworn: Flags, caveats: list[str]
+) -> tuple[Flags, Floats]:
     angles = sleep.z_angles(samples)
+    unsampled = mostly(np.isnan(angles), sleep.STEP_SECONDS, wearing.starts, wearing.epoch)
+    if count := np.count_nonzero(unsampled & present):
+        caveats.append(
+            f"{count} epochs lack most of their raw samples, so sleep or non-wear in them counts as sedentary."
+        )
     starts = np.arange(len(angles), dtype=np.float64) * sleep.STEP_SECONDS
     angles[mostly(unworn, WINDOW_SECONDS, starts, sleep.STEP_SECONDS)] = np.nan
     noon = 0 if wearing.origin is None else 43_200

@@ -1,5 +1,7 @@
 """The command line. Commands import what they need when they run, so that `--help` is quick."""
 
+import atexit
+import gc
 import io
 import logging
 import os
@@ -41,7 +43,15 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     complain(f"warning: {message}")
 
 
-def main(arguments: list[str] | None = None) -> None:
+def main() -> None:
+    # Numba and SciPy load a million objects that never become garbage. Searching them, while they load and
+    # again at exit, would take a fifth of a typical run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    run(sys.argv[1:])
+
+
+def run(arguments: list[str]) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

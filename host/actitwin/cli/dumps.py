@@ -47,7 +47,7 @@ def validate(
 
     if junit:
         refuse_overwriting(junit, *dumps, *filter(None, [against]))
-    batch = run_batch(partial(_validate_file, against, reading), dumps, **asdict(cohort))
+    batch = run_batch(partial(_validate_file, against and against.absolute(), reading), dumps, **asdict(cohort))
     verdicts = [verdict for _, verdict in batch.results]
     outcomes = {verdict.facts["outcome"] for verdict in verdicts}
     overall = "fail" if "fail" in outcomes or batch.failures else min(outcomes)

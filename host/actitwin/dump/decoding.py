@@ -1,12 +1,16 @@
 """The host's own decoders for compressed samples and epoch values. They trust no length."""
 
+from typing import Any
+
 import numpy as np
+from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 from numpy.typing import NDArray
 
 from ..jit import jit
 from .records import Integers
 
 _ESCAPE = 9
+_LONGEST_CODE = 256
 
 
 @jit
@@ -15,41 +19,45 @@ def decode_samples(
 ) -> NDArray[np.bool_]:
     """Decode each record's bytes into the next rows of `out`. Returns which records were well formed."""
     sound = np.ones(len(starts), np.bool_)
-    last = np.zeros(3, np.int64)
-    activity = np.zeros(3, np.int64)
+    # A record is copied here, where reading ahead or running on is safe, and loaded a word at a time.
+    padded = np.zeros(2 * _LONGEST_CODE, np.uint8)
+    words = padded.view(np.uint32)
     row = 0
     for record in range(len(starts)):
-        at, end = starts[record], ends[record]
-        bits = held = out_of_range = 0
+        size = ends[record] - starts[record]
+        for at in range(size):
+            padded[at] = data[starts[record] + at]
+        (x, x_activity), (y, y_activity), (z, z_activity) = _first(padded, 0), _first(padded, 2), _first(padded, 4)
+        bit, out_of_range = 48, 0
         for i in range(counts[record]):
-            for axis in range(3):
-                while held < 32:
-                    bits |= (int(data[at]) if at < end else 0) << held
-                    at += 1
-                    held += 8
-                if i == 0:
-                    value, used = bits & 0xFFF, 16
-                    activity[axis] = 4 << min(bits >> 12 & 15, 12)
-                else:
-                    width = ones = 0
-                    while activity[axis] >> (width + 3):
-                        width += 1
-                    while ones < _ESCAPE and bits >> ones & 1:
-                        ones += 1
-                    if ones == _ESCAPE:
-                        step, used = bits >> _ESCAPE & 0x1FFF, _ESCAPE + 13
-                    else:
-                        step, used = ones << width | bits >> (ones + 1) & ((1 << width) - 1), ones + 1 + width
-                    value = last[axis] + ((step >> 1) ^ -(step & 1))
-                    activity[axis] += (step & 0x1FFF) - (activity[axis] >> 2)
-                bits >>= used
-                held -= used
-                out_of_range |= value >> 12
-                last[axis] = value
-                out[row + i, axis] = value - 2048
+            if i:
+                x, x_activity, bit = _next(words, bit, x, x_activity)
+                y, y_activity, bit = _next(words, bit, y, y_activity)
+                z, z_activity, bit = _next(words, bit, z, z_activity)
+                bit = min(bit, 8 * _LONGEST_CODE)
+            out_of_range |= (x | y | z) >> 12
+            out[row + i, 0], out[row + i, 1], out[row + i, 2] = x - 2048, y - 2048, z - 2048
         row += counts[record]
-        sound[record] = out_of_range == 0 and at - held // 8 == end
+        sound[record] = out_of_range == 0 and (bit + 7) // 8 == size
     return sound
+
+
+@jit
+def _first(code: NDArray[np.uint8], at: int) -> tuple[Any, Any]:
+    return np.int64(code[at]) | (np.int64(code[at + 1]) & 15) << 8, 4 << np.minimum(np.int64(code[at + 1]) >> 4, 12)
+
+
+@jit
+def _next(words: NDArray[np.uint32], bit: int, value: int, activity: int) -> tuple[Any, Any, Any]:
+    word = np.uint64(bit >> 5)
+    bits = (np.int64(words[word]) | np.int64(words[word + np.uint64(1)]) << 32) >> (bit & 31)
+    width = 63 - leading_zeros(activity >> 2 | 1)
+    ones = trailing_zeros(~bits | 1 << _ESCAPE)
+    if ones == _ESCAPE:
+        step, used = bits >> _ESCAPE & 0x1FFF, _ESCAPE + 13
+    else:
+        step, used = ones << width | bits >> (ones + 1) & ((1 << width) - 1), ones + 1 + width
+    return value + ((step >> 1) ^ -(step & 1)), activity + (step & 0x1FFF) - (activity >> 2), bit + used
 
 
 @jit
@@ -57,17 +65,17 @@ def decode_values(data: NDArray[np.uint8], starts: Integers, ends: Integers, out
     """Decode each record's LEB128 numbers into a row of `out`. Returns which records were well formed."""
     sound = np.ones(len(starts), np.bool_)
     for record in range(len(starts)):
-        column = shift = value = 0
+        column, shift, value = 0, 0, np.int64(0)
         for at in range(starts[record], ends[record]):
             if column == out.shape[1] or shift == 35:
                 sound[record] = False
                 break
-            value |= (int(data[at]) & 0x7F) << shift
+            value |= (np.int64(data[at]) & 0x7F) << shift
             shift += 7
             if data[at] < 0x80:
                 out[record, column] = value
                 column += 1
-                shift = value = 0
+                shift, value = 0, np.int64(0)
         if column != out.shape[1]:
             sound[record] = False
     return sound

@@ -13,7 +13,7 @@ from ..zones import from_ms, iso
 from .headers import Header
 from .records import Integers
 
-_SAMPLES_AT_ONCE = 1 << 16
+_SAMPLES_AT_ONCE = 1 << 17
 
 
 @dataclass(frozen=True)

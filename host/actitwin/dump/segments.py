@@ -148,7 +148,7 @@ class SegmentReader:
     def _bad_records(self, segment: Segment) -> list[Finding]:
         present = self._records.sequence
         known = present[np.isin(self._records.kind, KNOWN_KINDS)]
-        malformed = np.setdiff1d(known, np.concatenate(self._used))
+        malformed = known[np.isin(known, np.concatenate(self._used), invert=True)]
         absent = outside(spans(present, present + 1), max(self._expected, int(present[-1])))
         place = self._placer(segment)
         return [

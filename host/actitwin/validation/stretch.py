@@ -1,6 +1,7 @@
 """Recomputes one unbroken stretch of a segment by both references, and compares."""
 
 from collections.abc import Callable, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,10 +35,16 @@ class Stretch:
         quantised = QuantisedModel(numbers, self._segment.checkpoints[first] if first else None, first)
         ideal = IdealModel(numbers.rate, self._segment.settings.method, bounds.margins())
         ideals = []
-        for start, counts in evidence.samples(first, self._end):
-            self._compare_exactly(quantised.feed(start, counts))
-            ideals.append(ideal.feed(start, counts / COUNTS_PER_G))
-            reached(start + len(counts))
+        with ThreadPoolExecutor(1) as second_core:
+            exact: Future[QuantisedEpochs] | None = None
+            for start, counts in evidence.samples(first, self._end):
+                earlier, exact = exact, second_core.submit(quantised.feed, start, counts)
+                ideals.append(ideal.feed(start, counts / COUNTS_PER_G))
+                if earlier:
+                    self._compare_exactly(earlier.result())
+                reached(start + len(counts))
+            if exact:
+                self._compare_exactly(exact.result())
         self._compare_exactly(quantised.finish(self._end))
         ideals.append(ideal.finish(self._end))
         self._compare_within(bounds, IdealEpochs(*map(np.concatenate, zip(*ideals, strict=True))))

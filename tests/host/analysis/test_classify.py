@@ -192,3 +192,16 @@ def test_the_command_with_ones_own_cut_points(run, tmp_path, dumps):
     assert "hfen exceeded 5, 6 or 7" in out
     assert pl.read_csv(tmp_path / "d.csv")["non-wear"].sum() == 75
     assert len(pl.read_parquet(tmp_path / "p.parquet")) == 24
+
+
+def test_epochs_whose_samples_are_lost_get_a_caveat():
+    with Twin() as twin:
+        twin.feed("sleep")
+        twin.client().start(Settings(zone="UTC"))
+        twin.advance(3600)
+        whole = twin.dump()
+        for page in range(10, 120, 2):
+            twin.damage_page(page, "zeros")
+        damaged = twin.dump()
+    assert not any("lack most of their raw samples" in text for text in classify_dump(whole).caveats)
+    assert any("lack most of their raw samples" in text for text in classify_dump(damaged).caveats)

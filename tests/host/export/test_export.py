@@ -8,8 +8,18 @@ import numpy as np
 import polars as pl
 import pytest
 
-from actitwin import DataWarning, InputError, Settings, Twin, emulate, epoch_table, export_dump, from_array, read_dump
-from actitwin import read_recording
+from actitwin import (
+    DataWarning,
+    InputError,
+    Settings,
+    Twin,
+    emulate,
+    epoch_table,
+    export_dump,
+    from_array,
+    read_dump,
+    read_recording,
+)
 from actitwin.export.writers import write_table
 from tests.support.cli import actitwin
 from tests.support.rig import wobble

@@ -4,12 +4,12 @@ import sys
 import pytest
 
 from actitwin import Settings, emulate, synthetic
-from actitwin.cli import main
+from actitwin.cli import run as run_command
 
 
 def run(*arguments):
     with pytest.raises(SystemExit) as stopped:
-        main(["report", *map(str, arguments)])
+        run_command(["report", *map(str, arguments)])
     return stopped.value.code
 
 

@@ -31,7 +31,7 @@ def test_without_a_fault_it_passes():
         pytest.param(
             "cascade", "g = stored[at + 1] |", "g = (stored[at + 1] ^ 1) |", None, id="coefficient off by one"
         ),
-        pytest.param("cascade", ">> g_down) + 1) >> 1", ">> g_down)) >> 1", "pass", id="truncation in a filter"),
+        pytest.param("cascade", " + g_half", "", "pass", id="truncation in a filter"),
         pytest.param("square_root", "root - ((root - rest) >> 30)", "root", None, id="truncation in the root"),
         pytest.param("add_up", "high + (low >> 14)", "_BIAS + (high + (low >> 14)) % 256", "fail", id="wrapped sum"),
         pytest.param("count_above", "above + previous == 1", "above > previous", "fail", id="one-way crossings"),

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from ...errors import InputError
 from ...progress import progress
 from ...recordings.model import Recording
+from ...recordings.read_ahead import read_ahead
 from ...signals import DATASETS, rate_must_exceed
 from ..framing import Floats, Frame, Framer, Grid
 from ..method import Method
@@ -30,7 +31,7 @@ def all_frames(recording: Recording, label: str) -> Iterator[Frame]:
 
 def _feed(framer: Framer, recording: Recording, label: str) -> Iterator[Frame]:
     with progress(label, recording.length) as reached:
-        for start, xyz in recording.blocks():
+        for start, xyz in read_ahead(recording):
             yield from framer.feed(start, xyz)
             reached(start + len(xyz))
 

@@ -1,0 +1,46 @@
+"""Prints the tables of docs/accuracy.md: python -m tests.benchmarks.accuracy FOLDER_OF_RECORDINGS"""
+
+import sys
+from collections import defaultdict
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from actitwin import Settings, emulate, read_dump, read_recording, validate
+from actitwin.signals import DEVICE_RATES, SIGNALS
+from actitwin_firmware.log_format import FILTERS
+from tests.support.accuracy import CASES, errors_in_g, filter_snr
+from tests.support.headroom import filter_peaks
+
+
+def table(header, rows):
+    print("\n".join("| " + " | ".join(row) + " |" for row in [header, ["---"] * len(header), *rows]), end="\n\n")
+
+
+def main(folder):
+    peaks = {rate: filter_peaks(rate) for rate in DEVICE_RATES}
+    bits = [[f"{np.log2(p[name].value):.1f}" if name in p else "" for p in peaks.values()] for name in FILTERS]
+    table(
+        ["Filter", *(f"{rate} Hz" for rate in peaks)], [[f"`{n}`", *row] for n, row in zip(FILTERS, bits, strict=True)]
+    )
+    errors, ratios, sizes = defaultdict(dict), defaultdict(dict), []
+    with TemporaryDirectory() as scratch:
+        for case in CASES:
+            recording, dump = read_recording(folder / case[0], idle_sleep="keep"), Path(scratch, "a.dump")
+            size = emulate(recording, dump, Settings(rate=case[1]))
+            sizes.append(f"{size / read_dump(dump).segments[0].length:.2f}")
+            emulate(recording, dump, Settings(rate=case[1], signals=["all"]))
+            for name, (error, bound) in errors_in_g(validate(dump)).items():
+                scale, digits = {"crossings": (1, 0), "s": (case[1], 0)}.get(SIGNALS[name].unit, (1000, 3))
+                errors[name][case] = f"{scale * error.max():.{digits}f} / {scale * bound.max():.{digits}f}"
+            for name, (reached, _) in filter_snr(read_dump(dump).segments[0]).items():
+                ratios[name][case] = f"{reached:.0f}"
+    header = [f"{name.split('-')[1]}, {rate} Hz" for name, rate in CASES]
+    for title, found in (("Signal", errors), ("Filter", ratios)):
+        table([title, *header], [[f"`{name}`", *(row.get(case, "") for case in CASES)] for name, row in found.items()])
+    table(["", *header], [["Bytes a sample", *sizes]])
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
