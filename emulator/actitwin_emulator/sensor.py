@@ -89,7 +89,7 @@ class Transducer:
         positions = (times_us - self._start_us) * (self._motion.rate / 1e6)
         nearest = np.floor(positions + 0.5).astype(np.int64)
         felt = self._motion.rows(int(nearest[0]), int(nearest[-1]) + 1)
-        if len(felt) != len(nearest) or np.any(np.diff(nearest) != 1):
+        if len(felt) != len(nearest) or (nearest[1:] == nearest[:-1]).any():
             felt = felt[nearest - nearest[0]]
         if self.sensor.band_limited:
             smooth = self._low_pass(positions, bandwidth)

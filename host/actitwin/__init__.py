@@ -4,6 +4,29 @@ They are loaded on first use, so that importing this package costs nothing.
 """
 
 from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .calibration import Calibration as Calibration
+    from .dump import read_dump as read_dump
+    from .errors import ActitwinError as ActitwinError
+    from .errors import DataWarning as DataWarning
+    from .errors import DeviceError as DeviceError
+    from .errors import InputError as InputError
+    from .export.dumps import export_dump as export_dump
+    from .export.tables import epoch_table as epoch_table
+    from .inputs import read_recording as read_recording
+    from .link.client import Client as Client
+    from .movement import synthetic as synthetic
+    from .recordings import from_array as from_array
+    from .reference.ideal import compute as compute
+    from .reference.ideal import metrics as metrics
+    from .reference.method import Method as Method
+    from .report import write_report as write_report
+    from .settings import Settings as Settings
+    from .simulation import Twin as Twin
+    from .simulation import emulate as emulate
+    from .validation import validate as validate
 
 __version__ = "0.1.0"
 

@@ -1,6 +1,5 @@
 """The nine-parameter calibration a = K (v + o) of Hock, equations 3.1 to 3.3."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, Self
@@ -8,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from .documents import Document
 from .errors import InputError
-from .files import PathLike, whole_file
-from .text import read_text
+from .files import PathLike
 
-_FORMAT, _VERSION = "actitwin calibration", 1
+_FILE = Document("actitwin calibration", 1, "a calibration", "calibrate")
 _LARGEST = 100.0
 
 
@@ -37,14 +36,7 @@ class Calibration:
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        try:
-            stored = json.loads(read_text(path))
-        except (json.JSONDecodeError, RecursionError):
-            stored = None
-        if not isinstance(stored, dict) or stored.get("format") != _FORMAT:
-            raise InputError(f"{path} is not a calibration: `actitwin calibrate` writes them")
-        if stored.get("version") != _VERSION:
-            raise InputError(f"{path} is a calibration of version {stored.get('version')}: install a newer actitwin")
+        stored = _FILE.read(path)
         fields: dict[str, Any] = {name: stored.get(name) for name in ("scale", "skew", "offset")}
         try:
             return cls(**fields, noise_variance=stored.get("noise_variance", 0.0))
@@ -53,9 +45,7 @@ class Calibration:
 
     def save(self, path: PathLike, about: Mapping[str, object] | None = None) -> None:
         """`about` records how it was made, and is never read back."""
-        stored = {"format": _FORMAT, "version": _VERSION, **asdict(self), "about": about or {}}
-        with whole_file(path) as scratch:
-            scratch.write_text(json.dumps(stored, indent=2) + "\n", encoding="utf-8")
+        _FILE.write(path, {**asdict(self), "about": about or {}})
 
     @property
     def matrix(self) -> NDArray[np.float64]:

@@ -125,7 +125,9 @@ def read_subjects(path: PathLike, encoding: str | None = None) -> dict[str, str]
         raise InputError(f"{path} has more than one column that could be the device or the subject: rename the others")
     assigned: dict[str, str] = {}
     for line, cells in rows:
-        device, subject = ((cells + [""] * len(header))[column] for column in (*devices, *subjects))
+        device, subject = (
+            (cells + [""] * len(header))[column].replace("\xa0", " ") for column in (*devices, *subjects)
+        )
         key = device_key(device)
         if cells == header or not (device and subject):
             continue

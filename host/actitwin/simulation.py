@@ -18,7 +18,8 @@ from .errors import DataWarning, InputError
 from .files import PathLike, whole_file
 from .inputs import read_recording
 from .link.client import Client
-from .link.transport import HostClock
+from .link.commands import Commands
+from .link.transport import HostClock, Transport
 from .movement import KINDS, synthetic
 from .progress import progress
 from .recordings import Recording, resample
@@ -74,11 +75,10 @@ class Twin(Emulator):
 
     def client(self) -> Client:
         """On a new port. Its clock and its waits are the emulator's virtual time."""
+        return Client(self.port(), clock=self._host_clock())
 
-        def seconds() -> float:
-            return self.now.timestamp()
-
-        return Client(self.port(), clock=HostClock(seconds, seconds, self.advance))
+    def _host_clock(self) -> HostClock:
+        return HostClock(lambda: self.now.timestamp(), lambda: self.now.timestamp(), self.advance)
 
     def dump(self) -> Dump:
         """Download what has been recorded so far."""
@@ -127,15 +127,15 @@ def emulate(
         "seed": seed,
     }
     with whole_file(path) as scratch, Twin(sensor=sensor, now=start - _SET_UP, **options) as emulator:
-        client = emulator.client()
+        device = Commands(Transport(emulator.port(), emulator._host_clock()))
         played = emulator._played(recording, settings.rate)
         emulator.wear(Motion.streamed(read_ahead(played), played.rate, played.length), at=start)
-        client.start(settings, at=start, until=start + timedelta(seconds=seconds))
+        device.start(settings, to_ms(start), to_ms(start) + slots * 1000 // settings.rate)
         with progress("emulating", _STEPS) as reached:
             for step in range(_STEPS):
                 emulator.advance((seconds + 2 * _SET_UP.seconds) / _STEPS)
                 reached(step + 1)
-        status = client.status()
+        status = device.status()
         with scratch.open("wb") as file:
             for address in range(0, status.used, _WRITTEN_AT_ONCE):
                 file.write(emulator.read_flash(address, min(_WRITTEN_AT_ONCE, status.used - address)))

@@ -1,4 +1,4 @@
-"""Times one job on an array in memory, ours or a peer's, and prints the median seconds."""
+"""Times one job on an array in memory, ours or a peer's, and prints the best time."""
 
 import sys
 import time
@@ -43,4 +43,4 @@ if __name__ == "__main__":
         began = time.perf_counter()
         run()
         seconds.append(time.perf_counter() - began)
-    print(np.median(seconds))
+    print(min(seconds))

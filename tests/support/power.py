@@ -13,7 +13,7 @@ from actitwin_firmware import log_format as fmt
 
 from .rig import samples_of, wobble
 
-SETTINGS = Settings(epoch=30, signals=["enmo", "zcm_fmpost"], subject="power cuts")
+SETTINGS = Settings(epoch=30, signals=["enmo", "zcm_fmpost"], subject="power cuts", zone="UTC")
 SECONDS = 250
 SAMPLES = wobble(10 * SECONDS, size=20)
 AFTERWARDS = wobble(350, seed=1)

@@ -1,6 +1,5 @@
 """The levels of a signal at which one class of activity gives way to the next."""
 
-import json
 import math
 from dataclasses import asdict, dataclass, fields, replace
 from itertools import pairwise
@@ -9,16 +8,16 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..documents import Document
 from ..errors import InputError
-from ..files import PathLike, whole_file
+from ..files import PathLike
 from ..reference.framing import Floats, Integers
 from ..signals import SIGNALS, find
-from ..text import read_text
 
 #: In the order of display. The last five are in the order of intensity.
 CLASSES = ("missing", "non-wear", "sleep", "sedentary", "light", "moderate", "vigorous")
 MISSING, NON_WEAR, SLEEP, SEDENTARY, LIGHT, MODERATE, VIGOROUS = range(len(CLASSES))
-_FORMAT, _VERSION = "actitwin cut points", 1
+_FILE = Document("actitwin cut points", 1, "cut points", "fit --save-cut-points")
 # Devices' clocks stray from their nominal rate by up to this share.
 SAME_RATE = 0.03
 
@@ -50,14 +49,7 @@ class CutPoints:
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        try:
-            stored = json.loads(read_text(path))
-        except (json.JSONDecodeError, RecursionError):
-            stored = None
-        if not isinstance(stored, dict) or stored.get("format") != _FORMAT:
-            raise InputError(f"{path} does not hold cut points: `actitwin fit --save-cut-points` writes them")
-        if stored.get("version") != _VERSION:
-            raise InputError(f"{path} holds cut points of version {stored.get('version')}: install a newer actitwin")
+        stored = _FILE.read(path)
         given: dict[str, Any] = {each.name: stored.get(each.name) for each in fields(cls)}
         given.update(signal=str(given["signal"]), source=str(given["source"] or cls.source))
         try:
@@ -66,9 +58,7 @@ class CutPoints:
             raise InputError(f"{path}: {error}") from None
 
     def save(self, path: PathLike) -> None:
-        with whole_file(path) as scratch:
-            stored = {"format": _FORMAT, "version": _VERSION, **asdict(self)}
-            scratch.write_text(json.dumps(stored, indent=2) + "\n", encoding="utf-8")
+        _FILE.write(path, asdict(self))
 
     @property
     def levels(self) -> tuple[float, float, float, float]:

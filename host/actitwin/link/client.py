@@ -1,5 +1,6 @@
 """What a program does with a device."""
 
+from dataclasses import replace
 from datetime import datetime
 from typing import TYPE_CHECKING, Self
 
@@ -60,17 +61,13 @@ class Client:
         self, settings: Settings | None = None, *, at: datetime | None = None, until: datetime | None = None
     ) -> datetime:
         """Set the time and begin a session: at `at`, or else on the next whole epoch. Returns when that is."""
+        if any(moment and not moment.tzinfo for moment in (at, until)):
+            raise InputError("give the start and stop times with their time zone")
         start_ms, stop_ms = (0 if moment is None else to_ms(moment) for moment in (at, until))
         if until is not None and stop_ms <= max(start_ms, 1000 * self._clock.utc()):
             raise InputError("the stop time must lie in the future, and after the start")
-        checksum = self._commands.configure(settings or Settings())
-        self._commands.set_time()
-        self._commands.start(checksum, start_ms, stop_ms)
-        header = self._commands.last_header(self.status())
-        if header is None or header.start is None:
-            self._commands.request(wire.STOP)
-            raise DeviceError("the flash did not keep what was written to it: check its wires and its supply")
-        return header.start
+        settings = settings or Settings()
+        return self._commands.start(replace(settings, zone=settings.zone or "UTC"), start_ms, stop_ms)
 
     def stop(self) -> None:
         self._commands.request(wire.STOP)

@@ -3,6 +3,7 @@
 import struct
 import zlib
 from collections.abc import Callable
+from datetime import datetime
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +15,7 @@ from actitwin_firmware import wire
 from ..configuration import Configuration
 from ..dump.headers import Header, read_header
 from ..dump.records import scan
-from ..errors import InputError
+from ..errors import DeviceError, InputError
 from ..memory_budget import explain_shortage
 from ..settings import Settings
 from .replies import Identity, RefusalError, Status, unpack
@@ -71,10 +72,18 @@ class Commands:
             raise InputError(explain_shortage(settings, self.identity.board, needed, available)) from None
         return zlib.crc32(stored)
 
-    def start(self, checksum: int, start_ms: int, stop_ms: int) -> None:
+    def start(self, settings: Settings, start_ms: int, stop_ms: int) -> datetime:
+        """Returns the time of the first slot, as read back from the flash."""
+        checksum = self.configure(settings)
+        self.set_time()
         # The token only has to tell a repeat of this request from a different request.
         token = zlib.crc32(struct.pack("<qq", start_ms, stop_ms), checksum)
         self.request(wire.START, struct.pack(wire.START_FIELDS, token, checksum, start_ms, stop_ms))
+        header = self.last_header(self.status())
+        if header is None or header.start is None:
+            self.request(wire.STOP)
+            raise DeviceError("the flash did not keep what was written to it: check its wires and its supply")
+        return header.start
 
     def read(self, address: int, length: int) -> bytes:
         """The pieces shrink and the waits lengthen on a bad link."""

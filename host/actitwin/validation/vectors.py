@@ -1,6 +1,5 @@
 """Test vectors, for the self-test and for people who port the device to other hardware."""
 
-import json
 import re
 from dataclasses import asdict
 from pathlib import Path
@@ -9,15 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..configuration import Configuration
+from ..documents import Document
 from ..dump import Finding
 from ..errors import InputError
 from ..files import whole_file
 from ..reference.quantised import QuantisedModel
 from ..settings import Settings
-from ..text import read_table, read_text
+from ..text import read_table
 from .results import Validation
 
-_FORMAT, _VERSION = "actitwin vectors", 1
+_FILE = Document("actitwin vectors", 1, "the configuration of test vectors", "vectors")
 
 
 def vector_samples(settings: Settings) -> NDArray[np.int16]:
@@ -50,15 +50,8 @@ def write_vectors(settings: Settings, folder: Path) -> None:
         name: {"guard": guard, "sections": [section._asdict() for section in sections]}
         for name, (guard, sections) in configuration.arithmetic.filters.items()
     }
-    described = {
-        "format": _FORMAT,
-        "version": _VERSION,
-        **asdict(configuration.arithmetic),
-        "filters": filters,
-        "encoded": configuration.encode().hex(),
-    }
-    with whole_file(folder / "configuration.json") as scratch:
-        scratch.write_text(json.dumps(described, indent=1) + "\n")
+    described = {**asdict(configuration.arithmetic), "filters": filters, "encoded": configuration.encode().hex()}
+    _FILE.write(folder / "configuration.json", described)
     numbered = np.column_stack([np.arange(len(expected)), expected])
     for name, header, rows in (
         ("samples", ("x", "y", "z"), counts),
@@ -93,14 +86,11 @@ def check_epochs(path: Path, folder: Path, encoding: str | None = None) -> Valid
 
 
 def _settings_in(folder: Path) -> Settings:
-    text = read_text(folder / "configuration.json")
+    encoded = _FILE.read(path := folder / "configuration.json").get("encoded")
     try:
-        stored = json.loads(text)
-        if (stored["format"], stored["version"]) == (_FORMAT, _VERSION):
-            return Configuration.decode(bytes.fromhex(stored["encoded"])).settings
-    except (ValueError, LookupError, TypeError):
-        pass
-    raise InputError(f"{folder} does not hold test vectors that this release can read: `actitwin vectors` writes them")
+        return Configuration.decode(bytes.fromhex(str(encoded))).settings
+    except ValueError as error:
+        raise InputError(f"{path}: `encoded` is not a configuration ({error})") from None
 
 
 def _columns(path: Path, names: tuple[str, ...], encoding: str | None) -> NDArray[np.int64]:

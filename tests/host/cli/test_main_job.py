@@ -80,7 +80,7 @@ def test_metrics_match_ggir(recordings):
         ("emulate wrist.csv -o out --zone Mars/Base", "unknown time zone"),
         ("emulate wrist.csv -o out --engine steam", "choose from block, bus, micropython"),
         ("emulate wrist.csv -o out --rate 100 --board c8051f410", "It would fit with"),
-        ("emulate wrist.csv -o out --calibration wrist.csv", "not a calibration"),
+        ("emulate wrist.csv -o out --calibration wrist.csv", "does not hold a calibration"),
         ("emulate wrist.csv -o wrist.csv", "also the input"),
         ("emulate wrist.csv -o no/where", "cannot write"),
         ("export a.dump -o a.dump", "also the input"),

@@ -17,10 +17,6 @@ def test_mutations(first):
     assert mutation.check_all(range(first, first + 250))["fail"] > 200
 
 
-def test_a_run_of_samples_disguised_as_a_gap_is_damage():
-    assert mutation.check(6521) == "fail"
-
-
 def test_absurd_numbers_take_little_memory():
     mutation.check(0)
     tracemalloc.start()

@@ -136,6 +136,14 @@ def test_a_sample_count_that_the_log_does_not_bear_out_is_damage(twenty_minutes)
     assert "counts 599 samples" in str(read_dump(fewer).damage[0])
 
 
+def test_a_last_run_of_samples_disguised_as_a_gap_is_damage():
+    def disguise(kind, payload):
+        # Of the same slots, in the last epoch, which no epoch's record counts.
+        return (fmt.GAP if kind == fmt.SAMPLES and payload[0] == 1 else kind), payload
+
+    assert "malformed" in str(read_dump(rewritten(record(Settings(), COUNTS[:620]), disguise)).damage)
+
+
 def test_sessions_keep_their_own_settings():
     with Twin() as twin:
         for chosen in (Settings(subject="a"), Settings(rate=25, epoch=5, signals=["mai"], subject="b")):

@@ -164,6 +164,13 @@ def test_a_chip_with_foreign_data_is_left_alone_until_an_erase_is_forced():
         assert set(twin.read_flash()) == {0xFF}
 
 
+def test_times_are_utc_unless_a_zone_is_given_and_a_bare_time_is_refused():
+    with Twin() as twin:
+        with pytest.raises(InputError, match="with their time zone"):
+            twin.client().start(at=twin.now.replace(tzinfo=None))
+        assert twin.client().start().utcoffset() == timedelta(0)
+
+
 def test_every_command_may_arrive_twice():
     with Twin(engine="bus") as twin:
         port = twin.port()
