@@ -1,3 +1,7 @@
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+
 import numpy as np
 import polars as pl
 import pytest
@@ -7,6 +11,7 @@ from actitwin.recordings import Block, Recording, from_array, resample
 from actitwin.reference.ideal import compute, metrics
 from actitwin.reference.ideal.counts import RATES
 from actitwin.reference.method import Method
+from tests.support.runtimes import require
 
 AXES = ["ac_x", "ac_y", "ac_z"]
 
@@ -28,9 +33,11 @@ def test_actilife_agrees_on_every_value(recordings):
     np.testing.assert_allclose(compute(xyz, 100, 5, "ac_vm")["ac_vm"], np.linalg.norm(expected, axis=1))
 
 
+@pytest.mark.skipif(sys.version_info >= (3, 13), reason="agcounts does not install on this Python")
 @pytest.mark.parametrize("rate", RATES)
 def test_agcounts_agrees_on_every_value(walk, rate):
-    extract = pytest.importorskip("agcounts.extract")
+    require(find_spec("agcounts"), "agcounts")
+    extract = import_module("agcounts.extract")
     xyz = walk[: 400 * rate]
     np.testing.assert_array_equal(counts(xyz, rate, 1), extract.get_counts(xyz, freq=rate, epoch=1))
 
