@@ -27,7 +27,10 @@ class Memory:
 
     def _array(self, kind: str, size: int, count: int, value: int) -> "Words":
         self.used += size * count
-        return array(kind, [value] * (0 if self._count_only else count))
+        # A range gives the length without a temporary list, which would double the need and split the heap.
+        buffer = array(kind, range(0 if self._count_only else count))
+        clear(buffer, value)
+        return buffer
 
 
 def clear(buffer: "Words", value: int = BIAS) -> None:

@@ -87,7 +87,9 @@ def test_the_default_configuration_records_an_hour_in_a_128_kb_heap(tmp_path):
     assert all(name.endswith(".mpy") for name in bundle(tmp_path, int(mpy))[1:])
     shutil.copy(remote_board.__file__, tmp_path)
     subprocess.run([program("mpy-cross"), "-o", "lib/remote_board.mpy", "remote_board.py"], cwd=tmp_path, check=True)
-    launch = f"import sys; sys.path[0] = {str(tmp_path / 'lib')!r}; import remote_board as r; r.serve(r.over_pipes)"
+    # Each module keeps its path in the heap, so the path is as short as on a board.
+    enter = f"import os, sys; os.chdir({str(tmp_path)!r}); sys.path[0] = 'lib'"
+    launch = f"{enter}; import remote_board as r; r.serve(r.over_pipes)"
     with Twin(engine="micropython", board="pico", interpreter=[*unix_port("128000"), "-c", launch]) as twin:
         twin.feed("walking")
         twin.client().start()

@@ -11,6 +11,9 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+# Bytes to a line. The pipe shares the firmware's heap, where a whole page in hex would be the largest object.
+_PIECE = 32
+
 
 def _hex(data: "bytes | bytearray | memoryview") -> str:
     return hexlify(data).decode()
@@ -25,10 +28,15 @@ class _Bus:
         self._board.tell(f"select {self._name} {level}")
 
     def write(self, data: "bytes | bytearray | memoryview") -> None:
-        self._board.tell(f"write {self._name} {_hex(data)}")
+        for at in range(0, len(data), _PIECE):
+            if at:
+                self._board.ask("pause 0")
+            self._board.tell(f"write {self._name} {_hex(data[at : at + _PIECE])}")
 
     def readinto(self, buffer: "bytearray | memoryview") -> None:
-        buffer[:] = self._board.ask(f"read {self._name} {len(buffer)}")
+        for at in range(0, len(buffer), _PIECE):
+            count = min(_PIECE, len(buffer) - at)
+            buffer[at : at + count] = self._board.ask(f"read {self._name} {count}")
 
     def readfrom_mem(self, address: int, register: int, count: int) -> bytes:
         return self._board.ask(f"rtc_read {address} {register} {count}")
