@@ -129,7 +129,8 @@ def emulate(
     with whole_file(path) as scratch, Twin(sensor=sensor, now=start - _SET_UP, **options) as emulator:
         device = Commands(Transport(emulator.port(), emulator._host_clock()))
         played = emulator._played(recording, settings.rate)
-        emulator.wear(Motion.streamed(read_ahead(played), played.rate, played.length), at=start)
+        blocks = read_ahead(played.blocks(), played.length, lambda block: len(block.xyz))
+        emulator.wear(Motion.streamed(blocks, played.rate, played.length), at=start)
         device.start(settings, to_ms(start), to_ms(start) + slots * 1000 // settings.rate)
         with progress("emulating", _STEPS) as reached:
             for step in range(_STEPS):

@@ -37,7 +37,7 @@ def windows(recording: Recording, seconds: float = WINDOW_SECONDS) -> Windows:
     means, variances = np.full((2, Grid(recording.rate, seconds).epoch_of(recording.length), 3), np.nan)
     for frame in epoch_frames(recording, seconds, "Finding still periods"):
         covered = frame.epochs.sizes >= max(LEAST_COVERAGE * seconds * recording.rate, 2)
-        for axis, values in enumerate(np.ascontiguousarray(frame.samples.T)):
+        for axis, values in enumerate(frame.axes):
             means[frame.index[covered], axis] = frame.epochs.mean(values)[covered]
             variances[frame.index[covered], axis] = mean_variance([values], frame.epochs, ddof=1)[covered]
     return Windows(means, variances)

@@ -1,25 +1,26 @@
 """Reading on a second core, while the first works on what was read before."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
 
 from .limits import BLOCK_SAMPLES
-from .model import Block, Recording
+
+_Piece = TypeVar("_Piece")
 
 
-def read_ahead(recording: Recording) -> Iterator[Block]:
-    """The same blocks as `recording.blocks()`."""
-    blocks = recording.blocks()
-    if recording.length <= 2 * BLOCK_SAMPLES:
-        yield from blocks
+def read_ahead(pieces: Iterator[_Piece], length: int, size_of: Callable[[_Piece], int]) -> Iterator[_Piece]:
+    """The same pieces of a recording with `length` slots. `size_of` gives the samples in one."""
+    if length <= 2 * BLOCK_SAMPLES:
+        yield from pieces
         return
 
-    def fetch() -> list[Block]:
-        # Small blocks go in batches: a change of thread costs more than one of them does.
+    def fetch() -> list[_Piece]:
+        # Small pieces go in batches: a change of thread costs more than one of them does.
         batch, size = [], 0
-        while size < BLOCK_SAMPLES // 2 and (block := next(blocks, None)) is not None:
-            batch.append(block)
-            size += len(block.xyz)
+        while size < BLOCK_SAMPLES // 2 and (piece := next(pieces, None)) is not None:
+            batch.append(piece)
+            size += size_of(piece)
         return batch
 
     with ThreadPoolExecutor(1) as reader:

@@ -9,18 +9,35 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from ..jit import jit
+
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 _Number = TypeVar("_Number", bound=np.generic)
 
 # Enough to hide the interpreter's overhead, while a frame's datasets still fit the processor's cache.
-FRAME_SAMPLES = 1 << 17
+FRAME_SAMPLES = 1 << 16
 # In slots. 10 s × 98.9 Hz must come to 989, on whichever side of it the product falls.
 _SLACK = 1e-6
 
 # glibc hands freed memory back to the system until it has seen a large block freed (mallopt(3), "dynamic
 # mmap threshold"). Without this, every frame faults its arrays in anew, which takes longer than the work.
 np.empty(31 << 20, dtype=np.uint8)
+
+
+def separate(xyz: NDArray[Any]) -> Floats:
+    """From shape (n, 3) to (3, n)."""
+    axes = np.empty((3, len(xyz)))
+    _split(np.ascontiguousarray(xyz, dtype=np.float64).ravel(), *axes)
+    return axes
+
+
+@jit
+def _split(interleaved: Floats, x: Floats, y: Floats, z: Floats) -> None:
+    """A transpose, at three times NumPy's speed."""
+    for i in range(len(x)):
+        at = np.uint64(3 * i)  # Unsigned, which spares the test for an index from the end.
+        x[i], y[i], z[i] = interleaved[at], interleaved[at + np.uint64(1)], interleaved[at + np.uint64(2)]
 
 
 @dataclass(frozen=True)
@@ -88,6 +105,10 @@ class Frame:
     run_slots: Integers
     #: Whether the first sample directly follows the frame before. Every later run is a restart.
     continues: bool
+
+    @cached_property
+    def axes(self) -> Floats:
+        return separate(self.samples)
 
     @cached_property
     def restarts(self) -> Integers:

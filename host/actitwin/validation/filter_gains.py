@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import signal
 
 from actitwin_firmware.log_format import TAPS
 
 from ..arithmetic import Cascade
 from ..filter_design import design
 from ..jit import jit
+from ..reference.ideal.butterworth import impulse_response
 from ..signals import FILTERS
 
 #: By then the slowest pole, that of a 0.2 Hz corner, has decayed by e^-57.
@@ -80,7 +80,7 @@ def rounding_errors(cascade: Cascade, rate: int) -> NDArray[np.float64]:
 
 class Gains(NamedTuple):
     signal: float
-    #: Of the difference between the filter with Q15 coefficients and SciPy's.
+    #: Of the difference between the filter with Q15 coefficients and the ideal one.
     mismatch: float
     #: The most that rounding adds to the output, in units.
     rounding: float
@@ -92,7 +92,6 @@ def gains(name: str, rate: int) -> Gains:
     wanted = FILTERS[name]
     cascade = design(wanted, rate)
     response = responses(cascade, rate)[:, -1, -1]
-    sections = signal.butter(wanted.order, np.squeeze(wanted.cutoffs), wanted.kind, fs=rate, output="sos")
-    ideal = signal.sosfilt(sections, signal.unit_impulse(len(response)))
+    ideal = impulse_response(wanted, rate, len(response))
     rounding = rounding_errors(cascade, rate)[-1, -1] / 2**cascade.guard + 0.5
     return Gains(float(np.abs(response).sum()), float(np.abs(response - ideal).sum()), float(rounding))

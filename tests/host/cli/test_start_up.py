@@ -31,6 +31,12 @@ def test_help_and_status_load_nothing_heavy(actitwin_device):
         assert not loaded & HEAVY
 
 
+def test_validate_does_without_scipys_slow_signal_module():
+    dump = ROOT / "tests/host/dump/fixtures/v1-default.dump"
+    script = f"import sys, actitwin; assert actitwin.validate({str(dump)!r}).passed; print(*sys.modules)"
+    assert "scipy.signal" not in subprocess.check_output([sys.executable, "-c", script], text=True).split()
+
+
 def test_the_pytest_plugin_loads_nothing_until_it_is_used():
     assert not imported_by("-c", "import actitwin.pytest_plugin") & {*HEAVY, "numpy", "serial", "actitwin_emulator"}
 

@@ -1,3 +1,6 @@
+from dataclasses import replace
+from itertools import product
+
 import numpy as np
 import polars as pl
 import pytest
@@ -9,10 +12,11 @@ from actitwin.calibration import Calibration
 from actitwin.errors import DataWarning, InputError
 from actitwin.recordings import Block, Recording, from_array
 from actitwin.reference.ideal import IdealModel, compute, dataset, metrics
+from actitwin.reference.ideal.butterworth import impulse_response
 from actitwin.reference.method import HIGHEST_ORDER, Method
 from actitwin.reference.quantised import QuantisedModel
 from actitwin.reference.scales import to_physical
-from actitwin.signals import SIGNALS
+from actitwin.signals import FILTERS, SIGNALS
 from tests.host.reference import textbook
 from tests.host.reference.by_the_page import arithmetic_for
 
@@ -73,6 +77,17 @@ def test_filters_equal_scipys_over_many_frames(name, design, start):
     actual = whole(from_array(xyz, 100), name, Method(filter_start=start))
     expected = textbook.butterworth(xyz[:, 0], *design, 100, start == "steady")
     np.testing.assert_allclose(actual, expected, rtol=0, atol=1e-10)
+
+
+@pytest.mark.parametrize("name", FILTERS)
+def test_every_design_is_scipys(name):
+    for rate, order in product((1, 10, 25, 30, 50, 98.9, 100, 1000), range(1, 9)):
+        wanted = replace(FILTERS[name], order=order)
+        if rate > 2 * max(wanted.cutoffs):
+            sections = signal.butter(order, np.squeeze(wanted.cutoffs), wanted.kind, fs=rate, output="sos")
+            expected = signal.sosfilt(sections, signal.unit_impulse(20_000))
+            actual = impulse_response(wanted, rate, len(expected))
+            np.testing.assert_allclose(actual, expected, rtol=0, atol=1e-11, err_msg=f"{wanted} at {rate} Hz")
 
 
 @pytest.mark.parametrize("rate", [10, 100])

@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime, timedelta, timezone
@@ -69,7 +70,18 @@ def test_times_keep_their_zone_through_a_change_of_the_clocks(zone, expected):
     assert [time.isoformat() for time in times] == [f"2024-10-27T{clock}" for clock in expected]
 
 
-def test_memory_does_not_grow_with_the_length():
+class AlwaysAhead(ThreadPoolExecutor):
+    """The reader at its quickest, when the most is held, and the same in every run."""
+
+    def submit(self, function):
+        future = super().submit(function)
+        future.result()
+        return future
+
+
+def test_memory_does_not_grow_with_the_length(monkeypatch):
+    monkeypatch.setattr("actitwin.recordings.read_ahead.ThreadPoolExecutor", AlwaysAhead)
+
     def peak(blocks):
         xyz = resting(120_000)
         recording = Recording(
@@ -82,7 +94,7 @@ def test_memory_does_not_grow_with_the_length():
         return most
 
     peak(1)
-    assert peak(30) < 1.1 * peak(3)
+    assert peak(60) < 1.1 * peak(6)
 
 
 def test_progress_reaches_the_end():

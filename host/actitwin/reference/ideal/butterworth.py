@@ -1,40 +1,24 @@
-"""SciPy's Butterworth designs, run on three datasets at once."""
-
-from functools import lru_cache
+"""Butterworth filters, run on three datasets at once."""
 
 import numpy as np
-from scipy import signal
 
 from ...jit import jit
 from ...signals import Filter
 from ..framing import Floats, Frame, Integers
 from ..lanes import WIDTH, load, pack, store, unpack
+from .sections import design
 
 # While the input is held, the state decays towards subnormal numbers, which are many times slower.
 _NEGLIGIBLE = 1e-60
 _SAMPLES_BETWEEN_FLUSHES = 1024
-_GOLDEN_RATIO = (1 + 5**0.5) / 2
 _NO_SECTION = (1.0, 0.0, 0.0, 1.0, 0.0, 0.0)
-
-
-@lru_cache(maxsize=64)
-def design(wanted: Filter, rate: float) -> Floats:
-    """Second-order sections. They share the gain, so that no real signal among them is negligible."""
-    cutoffs = wanted.cutoffs if wanted.kind == "bandpass" else wanted.cutoffs[0]
-    zeros, poles, gain = signal.butter(wanted.order, cutoffs, wanted.kind, fs=rate, output="zpk")
-    sections: Floats = signal.zpk2sos(zeros, poles, 1.0)  # type: ignore[arg-type]  # Poles are complex.
-    sections[:, :3] *= gain ** (1 / len(sections))
-    # In SciPy's order the sharpest resonances come together, and at high orders amplify rounding noise
-    # badly. Steps of the golden ratio spread them evenly.
-    return sections[np.argsort(np.arange(len(sections)) * _GOLDEN_RATIO % 1)]
 
 
 class Butterworth:
     """A steady start is a start from rest on the input less its first sample. A constant gives exactly 0."""
 
     def __init__(self, wanted: Filter, rate: float, steady: bool) -> None:
-        sections = design(wanted, rate)
-        self._sections = np.array([*sections, *[_NO_SECTION] * (len(sections) % 2)])
+        self._sections = _in_pairs(design(wanted, rate))
         self._passes_constants = wanted.kind == "lowpass"
         self._steady = steady
         self._origin = np.zeros(3)
@@ -53,6 +37,18 @@ class Butterworth:
         if self._passes_constants:
             outputs += frame.runs.repeat(origins)
         return outputs
+
+
+def impulse_response(wanted: Filter, rate: float, length: int) -> Floats:
+    sections, impulse, outputs = _in_pairs(design(wanted, rate)), np.eye(1, length)[0], np.empty((3, length))
+    state, whole = np.zeros((2 * len(sections), WIDTH)), np.array([0, length])
+    _filter_runs(sections, state, whole, np.zeros((3, 1)), impulse, impulse, impulse, outputs)
+    response: Floats = outputs[0]
+    return response
+
+
+def _in_pairs(sections: Floats) -> Floats:
+    return np.array([*sections, *[_NO_SECTION] * (len(sections) % 2)])
 
 
 @jit

@@ -1,7 +1,6 @@
 """The two steps of ROCAM that remember earlier samples."""
 
 import numpy as np
-from scipy import ndimage
 
 from ..framing import Floats, Frame
 
@@ -27,6 +26,8 @@ class RunningMedian:
         self._earlier = np.zeros(self._size - 1)
 
     def __call__(self, frame: Frame, values: Floats) -> Floats:
+        from scipy import ndimage
+
         size, runs = self._size, frame.runs
         # With a window's worth of zeros before each run, one pass serves them all.
         places = np.arange(len(values)) + runs.repeat(np.arange(1, len(runs.sizes) + 1) * (size - 1))

@@ -7,7 +7,6 @@ get 0. That makes a dataset like any other, to be summed over the epoch.
 import math
 
 import numpy as np
-from scipy import signal
 
 from ...errors import InputError
 from ...jit import jit
@@ -30,7 +29,9 @@ _BAND_PASS = np.array(
     ]
 )
 _ORDER = len(_BAND_PASS) - 1
-_STEADY_STATE = np.asarray(signal.lfilter_zi(_BAND_PASS[:, 0], _BAND_PASS[:, 1]), dtype=np.float64)
+# What each delay holds under a constant input of 1: all that flows into it, and into those behind it.
+_CONSTANT_GAIN = _BAND_PASS[:, 0].sum() / _BAND_PASS[:, 1].sum()
+_STEADY_STATE = np.cumsum((_BAND_PASS[:, 0] - _CONSTANT_GAIN * _BAND_PASS[:, 1])[:0:-1])[::-1].copy()
 _INTERPOLATOR_GAIN = 3 * math.pi / (math.pi + 6)
 _INTERPOLATOR_POLE = (6 - math.pi) / (math.pi + 6)
 _COUNTS_PER_G = (3 / 4096) / (2.6 / 256) * 237.5

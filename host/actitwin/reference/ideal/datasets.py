@@ -6,7 +6,7 @@ import numpy as np
 
 from ...jit import jit
 from ...signals import AXES, DATASETS, with_inputs
-from ..framing import Floats, Frame
+from ..framing import Floats, Frame, separate
 from ..method import Method
 from .butterworth import Butterworth
 from .changes import Difference, RunningMedian
@@ -38,9 +38,7 @@ class Datasets:
 
     def compute(self, frame: Frame) -> _Values:
         calibration = self._method.calibration
-        xyz = calibration.apply(frame.samples) if calibration else frame.samples
-        axes = np.empty((3, len(xyz)))
-        _split(np.ascontiguousarray(xyz, dtype=np.float64).ravel(), *axes)
+        axes = separate(calibration.apply(frame.samples)) if calibration else frame.axes
         values = dict(zip(AXES, axes, strict=True))
         for step in self._steps:
             step(frame, values)
@@ -84,14 +82,6 @@ def norm(x: Floats, y: Floats, z: Floats) -> Floats:
     norms = np.empty_like(x)
     _norm(x, y, z, norms)
     return norms
-
-
-@jit
-def _split(interleaved: Floats, x: Floats, y: Floats, z: Floats) -> None:
-    """A transpose, at three times NumPy's speed."""
-    for i in range(len(x)):
-        at = np.uint64(3 * i)  # Unsigned, which spares the test for an index from the end.
-        x[i], y[i], z[i] = interleaved[at], interleaved[at + np.uint64(1)], interleaved[at + np.uint64(2)]
 
 
 @jit

@@ -30,10 +30,12 @@ def all_frames(recording: Recording, label: str) -> Iterator[Frame]:
 
 
 def _feed(framer: Framer, recording: Recording, label: str) -> Iterator[Frame]:
+    frames = (frame for start, xyz in recording.blocks() for frame in framer.feed(start, xyz))
     with progress(label, recording.length) as reached:
-        for start, xyz in read_ahead(recording):
-            yield from framer.feed(start, xyz)
-            reached(start + len(xyz))
+        # Asking for the axes here has the second core separate them.
+        for frame in read_ahead(frames, recording.length, lambda frame: frame.axes.shape[1]):
+            yield frame
+            reached(int(frame.run_slots[-1] + frame.runs.sizes[-1]))
 
 
 def dataset(recording: Recording, name: str, method: Method | None = None) -> Iterator[tuple[int, Floats]]:
