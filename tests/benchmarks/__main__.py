@@ -6,13 +6,14 @@ import platform
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 ACTITWIN = [sys.executable, "-m", "actitwin"]
 HERE = Path(__file__).parent
-DAY = 86_400
+ROUNDS = 5
 
 
 class Measured(NamedTuple):
@@ -21,18 +22,16 @@ class Measured(NamedTuple):
     printed: str
 
 
-def measure(*command, repeats=1):
+def measure(*command):
     """A whole process. This one stays small, because a child's peak memory starts from its parent's."""
-    runs = []
-    for _ in range(repeats):
-        began = time.perf_counter()
-        with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True) as process:
-            printed = process.stdout.read()
-            _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            sys.exit(f"failed: {command}\n{printed}")
-        runs.append(time.perf_counter() - began)
-    return Measured(min(runs), usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10), printed)
+    began = time.perf_counter()
+    with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True) as process:
+        printed = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"failed: {command}\n{printed}")
+    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    return Measured(time.perf_counter() - began, megabytes, printed)
 
 
 def timed_inside(*command):
@@ -52,40 +51,50 @@ def prepare(path, rate, days):
     return path
 
 
+def best_of_rounds(jobs):
+    """The jobs take turns, so that a slow spell of the machine does not fall on one alone."""
+    rounds = [{name: job() for name, job in jobs.items()} for _ in range(ROUNDS)]
+    return {name: min(each[name] for each in rounds) for name in jobs}
+
+
 def beside_the_peers(folder, peers, with_agcounts):
-    day = prepare(folder / "day.npy", 100, 1)
+    day, ten_days = prepare(folder / "day.npy", 100, 1), prepare(folder / "ten-days.npy", 10, 10)
+    dump = folder / "ten-days.dump"
 
-    def in_memory(python, *job, repeats=9):
-        return timed_inside(python, "-P", HERE / "in_memory.py", day, repeats, *job)
+    def in_memory(python, *job, repeats=3):
+        return partial(timed_inside, python, "-P", HERE / "in_memory.py", day, repeats, *job)
 
-    y = in_memory(peers, "yardstick")
-    row("Y: scikit-digital-health, ENMO, MAD and HFEN", y)
-    three = in_memory(sys.executable, "ours", "enmo", "mad_ufm", "hfen")
-    row(
-        "`compute`, the same three",
-        three,
-        f"{y.seconds / three.seconds:.1f}× as fast",
-        "15×",
-        y.seconds >= 15 * three.seconds,
+    best = best_of_rounds(
+        {
+            "y": in_memory(peers, "yardstick"),
+            "three": in_memory(sys.executable, "ours", "enmo", "mad_ufm", "hfen"),
+            "their counts": in_memory(peers, "counts"),
+            "counts": in_memory(sys.executable, "ours", "ac_x", "ac_y", "ac_z", "ac_vm"),
+            "maczak": in_memory(sys.executable, "ours", "maczak"),
+            "emulate": partial(measure, *ACTITWIN, "emulate", ten_days, "--input-rate", 10, "-o", dump),
+            "validate": partial(measure, *ACTITWIN, "validate", dump),
+            "bus": partial(timed_inside, sys.executable, "-m", "tests.benchmarks.workloads", "bus", 7200),
+        }
     )
-    theirs, counts = in_memory(peers, "counts"), in_memory(sys.executable, "ours", "ac_x", "ac_y", "ac_z", "ac_vm")
-    row("scikit-digital-health, ActiGraph counts", theirs)
-    if with_agcounts:
-        row("agcounts", in_memory(peers, "agcounts", repeats=1))
-    ratio = theirs.seconds / counts.seconds
-    row("`compute`, exact counts", counts, f"{ratio:.1f}× as fast", "4×", ratio >= 4)
+
+    def faster(job, measured, peer, least):
+        ratio = peer.seconds / measured.seconds
+        row(job, measured, f"{ratio:.1f}× as fast", f"{least}×", ratio >= least)
 
     def within(job, measured, most):
-        ratio = measured.seconds / y.seconds
+        ratio = measured.seconds / best["y"].seconds
         row(job, measured, f"{ratio:.2f} Y", f"{most:g} Y", ratio <= most)
 
-    within("`compute`, the 35 of Maczák et al.", in_memory(sys.executable, "ours", "maczak", repeats=3), 1)
-    ten_days, dump = prepare(folder / "ten-days.npy", 10, 10), folder / "ten-days.dump"
-    emulate = (*ACTITWIN, "emulate", ten_days, "--input-rate", 10, "-o", dump)
-    measure(*emulate), measure(*ACTITWIN, "validate", dump)  # Fills the kernel cache.
-    within("`emulate`, ten days at 10 Hz, whole process", measure(*emulate, repeats=5), 2)
-    within("`validate` on that dump, whole process", measure(*ACTITWIN, "validate", dump, repeats=5), 1.5)
-    bus = timed_inside(sys.executable, "-m", "tests.benchmarks.workloads", "bus", 7200)
+    row("Y: scikit-digital-health, ENMO, MAD and HFEN", best["y"])
+    faster("`compute`, the same three", best["three"], best["y"], 15)
+    row("scikit-digital-health, ActiGraph counts", best["their counts"])
+    if with_agcounts:
+        row("agcounts", in_memory(peers, "agcounts", repeats=1)())
+    faster("`compute`, exact counts", best["counts"], best["their counts"], 4)
+    within("`compute`, the 35 of Maczák et al.", best["maczak"], 1)
+    within("`emulate`, ten days at 10 Hz, whole process", best["emulate"], 2)
+    within("`validate` on that dump, whole process", best["validate"], 1.5)
+    bus = best["bus"]
     row("`bus` engine, two hours at 10 Hz", bus, f"{7200 / bus.seconds:,.0f}× real time", "1,000×", bus.seconds <= 7.2)
 
 

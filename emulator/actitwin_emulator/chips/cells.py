@@ -8,6 +8,7 @@ from actitwin_firmware.log_format import BLOCK, PAGE
 from ..faults import PowerLost, tear
 
 _BLANK = b"\xff" * BLOCK
+_BLANK_PAGE = _BLANK[:PAGE]
 
 
 def _number(data: bytes | bytearray) -> int:
@@ -44,12 +45,13 @@ class Cells:
         return bytes(data)
 
     def program(self, page: int, data: bytes | bytearray) -> None:
-        old, pattern = self._peek(page * PAGE, PAGE), _number(data)
+        old = self._peek(page * PAGE, PAGE)
         self._last = (page * PAGE, old, {})
         if page in self._weak:
             self._last[2][page] = self._weak[page]
-            self.weaken(page, self._weak[page] & pattern)
-        self._complete(page * PAGE, (_number(old) & pattern).to_bytes(PAGE, "little"))
+            self.weaken(page, self._weak[page] & _number(data))
+        new = bytes(data) if old == _BLANK_PAGE else (_number(old) & _number(data)).to_bytes(PAGE, "little")
+        self._complete(page * PAGE, new)
 
     def erase(self, address: int, size: int) -> None:
         """At most one block."""
