@@ -79,7 +79,7 @@ class Emulator:
             self._cable,
             Lis3dh(self._transducer, time),
             W25q(PARTS[flash], self._cells, time, slow_flash),
-            Ds3231(time) if rtc else None,
+            Ds3231(time, is_set=image is not None and Path(image).exists()) if rtc else None,
         )
         self._engine: Engine | None = None
         self._tear = "random"
@@ -254,6 +254,7 @@ class Emulator:
                 except PowerLost:
                     self._lose_power(torn=True)
                     continue
+                self._transducer.worn = bool(self._engine.grid()[0])
                 if self._next_motion:
                     self._put_on()
                 if cable.to_device and cable.flowing():

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .motion import Motion
+from .motion import AT_REST, Motion
 
 Triple = tuple[float, float, float]
 
@@ -63,6 +63,8 @@ class Transducer:
         self._random = np.random.default_rng([sensor.seed, 1])
         #: The value that a jammed sensor keeps giving.
         self.stuck: list[float] | None = None
+        #: Between sessions the device lies flat, as its self-test requires.
+        self.worn = True
         self.wear(Motion(np.empty((0, 3)), 1), 0)
 
     def wear(self, motion: Motion, start_us: int) -> None:
@@ -72,8 +74,10 @@ class Transducer:
 
     def at(self, time_us: float, bandwidth: float) -> list[float] | None:
         """One value, or None where the motion has no data."""
-        if self.stuck or self._smooth:
-            row: list[float] = self.over(np.array([time_us]), bandwidth)[0].tolist()
+        if not (self.worn or self.stuck):
+            row: list[float] = self._distort(np.array([AT_REST]))[0].tolist()
+        elif self.stuck or self._smooth:
+            row = self.over(np.array([time_us]), bandwidth)[0].tolist()
         else:
             index = math.floor((time_us - self._start_us) * self._motion.rate / 1e6 + 0.5)
             if not 0 <= index - self._window_first < len(self._window):

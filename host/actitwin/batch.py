@@ -1,11 +1,14 @@
 """The same work on many files: in this process, on all cores, or on a Dask cluster."""
 
+import logging
 import multiprocessing
 import os
+import signal
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -78,8 +81,11 @@ def _on_cores(attempt: Callable[[Path], _Outcome[T]], paths: Sequence[Path], wor
     done = 0
     try:
         # Forking a process that has polars' threads in it can deadlock.
-        with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
-            for outcome in pool.map(attempt, paths):
+        with (
+            ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool,
+            _started(partial(pool.map, attempt, paths)) as outcomes,
+        ):
+            for outcome in outcomes:
                 done += 1
                 yield outcome
     except BrokenProcessPool:
@@ -91,6 +97,24 @@ def _on_cores(attempt: Callable[[Path], _Outcome[T]], paths: Sequence[Path], wor
                 yield from _on_cores(attempt, [path], 1)
 
 
+@contextmanager
+def _started(start_workers: Callable[[], T]) -> Iterator[T]:
+    """Workers are born deaf to Ctrl-C, so that they print no traceback, and are ended from here."""
+    others = set(multiprocessing.active_children())
+    mask = getattr(signal, "pthread_sigmask", lambda *_: ())  # Windows has none.
+    try:
+        before = mask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            started = start_workers()
+        finally:
+            mask(signal.SIG_SETMASK, before)
+        yield started
+    except (KeyboardInterrupt, GeneratorExit):
+        for worker in set(multiprocessing.active_children()) - others:
+            worker.terminate()
+        raise
+
+
 def _from_folder(folder: Path, attempt: Callable[[Path], _Outcome[T]], path: Path) -> _Outcome[T]:
     """A worker has its own working folder, but must see the same files."""
     return attempt(path if Path.cwd() == folder else folder / path)
@@ -100,12 +124,14 @@ def _on_cluster(attempt: Callable[[Path], _Outcome[T]], paths: Sequence[Path], a
     try:
         from distributed import Client, KilledWorker
     except ImportError:
-        raise InputError("--scheduler needs Dask: install actitwin's `cluster` extra") from None
+        raise InputError("--scheduler needs Dask: `pip install distributed` (the `cluster` extra)") from None
     try:
         client = Client(address, timeout=10)
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
     with client:
+        if not client.nthreads():
+            logging.getLogger("actitwin").info("waiting for a worker to join %s", address)
         for future in [client.submit(_from_folder, Path.cwd(), attempt, path, pure=False) for path in paths]:
             try:
                 yield future.result()

@@ -1,7 +1,6 @@
 """Output files that appear whole or not at all."""
 
 import os
-import re
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,8 +9,6 @@ from pathlib import Path
 from .errors import InputError
 
 PathLike = str | os.PathLike[str]
-# A page of zeros, and soon after it the magic of a header.
-_DUMP_START = re.compile(rb"\0{256}.*ACTW", re.DOTALL)
 
 
 @contextmanager
@@ -35,14 +32,3 @@ def whole_file(path: PathLike) -> Iterator[Path]:
         scratch.replace(target)
     finally:
         scratch.unlink(missing_ok=True)
-
-
-def refuse_overwriting(output: PathLike, *inputs: PathLike, writes_dump: bool = False) -> None:
-    """A recording cannot be made again, so a slip on the command line must not replace it."""
-    for source in inputs:
-        if os.path.exists(output) and os.path.exists(source) and os.path.samefile(output, source):
-            raise InputError(f"{output} is also the input; choose another output file")
-    if not writes_dump and os.path.isfile(output):
-        with open(output, "rb") as existing:
-            if _DUMP_START.match(existing.read(4096)):
-                raise InputError(f"{output} is a dump, and may be the only copy; choose another output file")

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
@@ -63,15 +64,29 @@ def choose(dump: Dump, session: int | None) -> list[Segment]:
     return chosen
 
 
+def read_session(path: PathLike, session: int | None) -> Dump:
+    """The whole dump, or one session of it with the damage that is not known to lie in another."""
+    dump = read_dump(path)
+    if session is None:
+        return dump
+    damage, notes = ([each for each in found if each.session in (None, session)] for found in (dump.damage, dump.notes))
+    return replace(dump, segments=choose(dump, session), damage=damage, notes=notes)
+
+
 def with_samples(dump: Dump, session: int | None) -> list[Segment]:
     if found := [segment for segment in choose(dump, session) if len(segment.runs.first)]:
         return found
-    raise InputError(f"{dump.name} holds no raw samples: it was recorded with epochs alone, or is empty")
+    where = dump.name if session is None else f"session {session} of {dump.name}"
+    raise InputError(f"{where} holds no raw samples: it was recorded with epochs alone, or is empty")
+
+
+def alike(segments: list[Segment]) -> bool:
+    return len({(s.rate, s.settings.epoch, s.settings.subject) for s in segments}) == 1
 
 
 def on_one_grid(dump: Dump, segments: list[Segment], corrected: bool) -> tuple[int | None, list[tuple[int, Segment]]]:
     """The time of the first slot, and the slot at which each segment begins."""
-    if len({(s.rate, s.settings.epoch, s.settings.subject) for s in segments}) > 1:
+    if not alike(segments):
         raise InputError(f"the sessions in {dump.name} differ in rate, epoch or subject: choose one with --session")
     times = [times_ms(segment, np.zeros(1, np.int64), corrected) for segment in segments]
     dated = [(int(time[0]), segment) for time, segment in zip(times, segments, strict=True) if time is not None]

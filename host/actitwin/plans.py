@@ -32,6 +32,7 @@ _TYPES: dict[str, tuple[tuple[type, ...], str]] = {
 }
 _DEVICE_COLUMNS = ("device", "deviceid", "serial", "serialnumber", "deviceserial")
 _SUBJECT_COLUMNS = ("subject", "subjectid", "subjectcode", "participant", "participantid")
+_DURATION = re.compile(r"\+?(\d+(?:\.\d+)?) *(s|min|m|h|d)")
 _DURATION_UNITS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
 
@@ -83,13 +84,17 @@ def settings_from(plan: Mapping[str, Any]) -> Settings:
     return Settings(**given)
 
 
+def is_duration(value: date | str) -> bool:
+    return _DURATION.fullmatch(str(value).strip()) is not None
+
+
 def parse_moment(value: date | str | None, zone: str, after: datetime) -> datetime | None:
     """A date and time, in `zone` unless it has an offset; or a duration such as 90min or 7d, from `after`."""
     if value is None:
         return None
     text = (value if isinstance(value, str) else value.isoformat()).strip()
     try:
-        if duration := re.fullmatch(r"\+?(\d+(?:\.\d+)?) *(s|min|m|h|d)", text):
+        if duration := _DURATION.fullmatch(text):
             moment = after.astimezone(UTC) + timedelta(seconds=float(duration[1]) * _DURATION_UNITS[duration[2]])
         else:
             moment = datetime.fromisoformat(text)

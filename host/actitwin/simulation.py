@@ -14,6 +14,7 @@ from actitwin_emulator.server import Server
 
 from . import jit  # noqa: F401  Announces the compilation of the firmware's kernels too.
 from .dump import Dump, read_dump
+from .dump.headers import REPLAY_TOKEN
 from .errors import DataWarning, InputError
 from .files import PathLike, whole_file
 from .inputs import read_recording
@@ -21,6 +22,7 @@ from .link.client import Client
 from .link.commands import Commands
 from .link.transport import HostClock, Transport
 from .movement import KINDS, synthetic
+from .overwriting import refuse_overwriting
 from .progress import progress
 from .recordings import Recording, resample
 from .recordings.read_ahead import read_ahead
@@ -112,6 +114,7 @@ def emulate(
 
     Unless `flash` names a chip, the device gets the smallest that is sure to hold the recording.
     """
+    refuse_overwriting(path, writes_replay=True)
     settings = settings or Settings()
     if not settings.zone:
         settings = replace(settings, zone=zone_of(recording.start))
@@ -131,7 +134,7 @@ def emulate(
         played = emulator._played(recording, settings.rate)
         blocks = read_ahead(played.blocks(), played.length, lambda block: len(block.xyz))
         emulator.wear(Motion.streamed(blocks, played.rate, played.length), at=start)
-        device.start(settings, to_ms(start), to_ms(start) + slots * 1000 // settings.rate)
+        device.start(settings, to_ms(start), to_ms(start) + slots * 1000 // settings.rate, REPLAY_TOKEN)
         with progress("emulating", _STEPS) as reached:
             for step in range(_STEPS):
                 emulator.advance((seconds + 2 * _SET_UP.seconds) / _STEPS)

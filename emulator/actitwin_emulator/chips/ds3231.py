@@ -11,9 +11,11 @@ _OSCILLATOR_STOPPED = 0x80
 
 
 class Ds3231:
-    def __init__(self, time: VirtualTime) -> None:
+    def __init__(self, time: VirtualTime, is_set: bool = False) -> None:
         self._time = time
-        self.lose_battery()
+        self._ahead_us = self._status = 0
+        if not is_set:
+            self.lose_battery()
 
     def lose_battery(self) -> None:
         self._ahead_us = 946_684_800_000_000 - self._time.now

@@ -19,6 +19,7 @@ class BusEngine:
         return Device(self.board, kernels, Memory())
 
     def turn(self) -> int:
+        self._loop.protocol.released = False  # There is no REPL to make way for.
         return self._loop.turn()
 
     def grid(self) -> tuple[int, int]:

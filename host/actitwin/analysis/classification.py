@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..export.tables import typed_time
 from ..recordings import Recording
 from ..reference.framing import Floats, Integers
+from ..signals import SIGNALS
 from . import sleep
 from .cut_points import CLASSES, MISSING, NON_WEAR, PUBLISHED, SEDENTARY, SLEEP, CutPoints
 from .stillness import NON_WEAR_SECONDS, STILL_SD, WINDOW_SECONDS, Flags, lasting, mostly, windows
@@ -177,6 +178,7 @@ def _describe(cut_points: CutPoints, rule: SleepRule) -> str:
     found = f"sleep was found {' and '.join(ways)}" if ways else "sleep was not looked for"
     return (
         f"Epochs were classed as light, moderate or vigorous activity where {cut_points.signal} exceeded "
-        f"{cut_points.light:g}, {cut_points.moderate:g} or {cut_points.vigorous:g}, {cut_points.source}. "
+        f"{cut_points.light:g}, {cut_points.moderate:g} or {cut_points.vigorous:g} {SIGNALS[cut_points.signal].unit}, "
+        f"{cut_points.source}. "
         f"Non-wear was {NON_WEAR_SECONDS // 60} minutes or more without movement, and {found}."
     )

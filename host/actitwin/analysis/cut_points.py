@@ -12,6 +12,7 @@ from ..documents import Document
 from ..errors import InputError
 from ..files import PathLike
 from ..reference.framing import Floats, Integers
+from ..reference.method import LARGEST_G
 from ..signals import SIGNALS, find
 
 #: In the order of display. The last five are in the order of intensity.
@@ -44,6 +45,8 @@ class CutPoints:
             raise InputError(f"cut points are numbers from 0 up, not {given}")
         if any(low > high for low, high in pairwise(self.levels)):
             raise InputError(f"cut points must rise from one class to the next, and {given} do not")
+        if SIGNALS[self.signal].unit == "g" and not is_sum(self.signal) and self.vigorous > LARGEST_G:
+            raise InputError(f"cut points for {self.signal} are in g, and {given} look like mg: divide them by 1,000")
         if not all(v is None or (isinstance(v, Real) and 0 < float(v) < math.inf) for v in (self.rate, self.epoch)):
             raise InputError("the rate and the epoch of cut points are numbers above 0")
 

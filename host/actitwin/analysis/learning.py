@@ -48,7 +48,7 @@ def forest(trees: int, jobs: int | None) -> Any:
         from sklearn.ensemble import RandomForestClassifier
     except ImportError:
         raise InputError(
-            "the forest needs scikit-learn: install actitwin's `learn` extra, or do without by --trees 0"
+            "the forest needs scikit-learn: `pip install scikit-learn` (the `learn` extra), or do without by --trees 0"
         ) from None
     return RandomForestClassifier(trees, max_features="sqrt", random_state=0, n_jobs=jobs or -1)
 

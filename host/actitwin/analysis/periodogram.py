@@ -48,7 +48,7 @@ def binned_spectrum(pieces: Iterable[tuple[int, Floats]], length: int, rate: flo
     centres = np.sqrt((bounds[:-1] + 1.0) * bounds[1:]) * spacing
     if part < length:
         # What varies from part to part is slower than any line, and makes a bin of its own.
-        between = np.average((means - np.average(means, weights=counts)) ** 2, weights=counts)
+        between = np.average((np.array(means) - np.average(means, weights=counts)) ** 2, weights=counts)
         edges, power = np.r_[rate / length / 2, edges], np.r_[between, power]
         centres = np.r_[np.sqrt(edges[0] * edges[1]), centres]
     return pl.DataFrame(

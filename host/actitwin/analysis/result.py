@@ -9,7 +9,8 @@ import polars as pl
 
 from ..errors import InputError
 from ..export.writers import write_table
-from ..files import PathLike, refuse_overwriting, whole_file
+from ..files import PathLike, whole_file
+from ..overwriting import refuse_overwriting
 from ..reference.method import Method
 from .cohort import Cohort
 

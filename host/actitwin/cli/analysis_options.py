@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn, TypeVar
 from typer import Option
 
 from ..errors import InputError
-from ..files import refuse_overwriting
+from ..overwriting import refuse_overwriting
 from ..signals import DEFAULT_THRESHOLD
-from .options import Cohort, MethodOptions, Reading, names_in
+from .options import Cohort, MethodOptions, Reading, a_file, names_in
 from .output import FAILED, SUCCESS, finish, say
 
 if TYPE_CHECKING:
@@ -22,7 +22,9 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
-TableFile = Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="The table, as CSV or Parquet.")]
+TableFile = Annotated[
+    Path | None, Option("--output", "-o", metavar="FILE", parser=a_file, help="The table, as CSV or Parquet.")
+]
 FigureFile = Annotated[Path | None, Option(metavar="FILE", help="The figure, as PNG, SVG or PDF.")]
 Rate = Annotated[float | None, Option(metavar="HZ", help="Resample to this rate first.")]
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NoReturn
 
@@ -11,8 +11,8 @@ import typer
 from typer import Option
 
 from ..errors import ActitwinError, DeviceError, InputError
-from .options import DeviceOptions, Encoding, Json, grouped
-from .output import FAILED, SUCCESS, finish, say, say_json
+from .options import DeviceOptions, Encoding, Json, grouped, names_a_folder
+from .output import FAILED, SUCCESS, complain, finish, say, say_json
 
 if TYPE_CHECKING:
     from ..link.client import Client
@@ -103,13 +103,14 @@ def start(
         str | None,
         Option("--start", metavar="TIME", help="Such as 2026-03-01T09:00, or 2h. [default: next epoch]"),
     ] = None,
-    until: Annotated[str | None, Option("--stop", metavar="TIME", help="A time, or a duration such as 7d.")] = None,
+    until: Annotated[str | None, Option("--stop", metavar="TIME", help="A time, or a length such as 7d.")] = None,
     subjects: Annotated[Path | None, Option(metavar="CSV", help="A table with columns device and subject.")] = None,
     encoding: Encoding = None,
 ) -> None:
     """Set the clock and begin recording."""
     from .. import plans
     from ..dump.summary import quoted
+    from ..link.overview import Overview
     from ..zones import iso, local_zone
 
     plan = device.plan(encoding)
@@ -123,12 +124,22 @@ def start(
                 raise InputError(f"{subjects} gives no subject for device {identity}")
             own = replace(settings, subject=assigned[plans.device_key(identity)])
         at = plans.parse_moment(begin or plan.get("start"), own.zone, now)
+        if at is not None and plans.is_duration(begin or plan["start"]):
+            at = _next_epoch(at, own.epoch)
         if at is not None and at < now:
             raise InputError(f"the start time {iso(at)} has passed")
         # A duration counts from the first sample, so that "7d" gives seven days of whole epochs.
         at = at or (_next_epoch(now, own.epoch) if until or "stop" in plan else None)
-        began = client.start(own, at=at, until=plans.parse_moment(until or plan.get("stop"), own.zone, at or now))
-        return f"device {identity} records {quoted(own.subject) + ' ' if own.subject else ''}from {iso(began)}"
+        end = plans.parse_moment(until or plan.get("stop"), own.zone, at or now)
+        began = client.start(own, at=at, until=end)
+        overview = Overview.of(client)
+        if end is not None and (days := (end - began) / timedelta(days=1)) > overview.days_left:
+            complain(
+                f"warning: device {identity} is to record for {days:.1f} days, and its flash may fill after "
+                f"{overview.days_left:.1f} (an ordinary wearer's lasts up to twice as long). "
+                "To be sure, erase old recordings, lower --rate, or give --no-raw"
+            )
+        return f"device {identity} records {quoted(own.subject) + ' ' if own.subject else ''}{overview.schedule}"
 
     targets.each(act)
 
@@ -156,17 +167,17 @@ def stop(targets: Targets) -> None:
 def download(
     targets: Targets,
     output: Annotated[
-        Path,
-        Option("--output", "-o", help="A file; or a folder, in which each dump is named for its recording."),
-    ] = Path(),
+        str,
+        Option("--output", "-o", metavar="PATH", help="A file; or a folder/, where each is named for its recording."),
+    ] = ".",
 ) -> None:
     """Copy the log to a dump, verified. An interrupted download carries on where it stopped."""
-    if targets.every or len(targets.ports or ()) > 1:
-        output.mkdir(parents=True, exist_ok=True)
+    if targets.every or len(targets.ports or ()) > 1 or names_a_folder(output):
+        Path(output).mkdir(parents=True, exist_ok=True)
 
     def act(client: "Client") -> str:
-        path = output
-        if output.is_dir():
+        path = Path(output)
+        if path.is_dir():
             settings = client.settings()
             subject = re.sub(r"\W+", "_", settings.subject if settings else "").strip("_")[:40]
             path /= f"{subject or 'recording'}-{client.identify().device}-{datetime.now():%Y%m%d-%H%M%S}.dump"

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Option
 
-from ..files import refuse_overwriting
+from ..overwriting import refuse_overwriting
 from .options import Cohort, DeviceOptions, Json, Output, Reading, Session, grouped
 from .output import FAILED, NOT_CHECKED, SUCCESS, finish, say, say_json
 
@@ -20,12 +20,14 @@ app = typer.Typer()
 
 def _validate_file(against: Path | None, reading: Reading, path: Path) -> "Verdict":
     from .. import validation
+    from ..inputs import read_session
 
     if against and against.is_dir():
         from ..validation.vectors import check_epochs
 
         return check_epochs(path, against, reading.encoding).verdict()
-    return validation.validate(path, against=reading.read(against) if against else None).verdict()
+    dump = read_session(path, reading.session)
+    return validation.validate(dump, against=reading.read(against) if against else None).verdict()
 
 
 @app.command()
@@ -65,11 +67,12 @@ def validate(
 @grouped
 def info(file: Path, reading: Reading, json: Json = False) -> None:
     """Show a dump's sessions, settings, gaps and damage; or how a recording was understood."""
-    from ..dump import looks_like_dump, read_dump, summary
+    from ..dump import looks_like_dump, summary
+    from ..inputs import read_session
     from ..recordings import describe
 
     if looks_like_dump(file):
-        dump = read_dump(file)
+        dump = read_session(file, reading.session)
         facts = summary.summarise(dump)
         text = summary.as_text(dump)
     else:
@@ -105,7 +108,6 @@ def export(
     from ..dump import read_dump
     from ..export.dumps import export_dump
 
-    refuse_overwriting(output, dump)
     read = read_dump(dump)
     export_dump(read, output, raw=raw, format=format, session=session, correct_drift=correct_drift, signal=metric)
     say(f"wrote {output}")

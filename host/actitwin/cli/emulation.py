@@ -10,7 +10,7 @@ import typer
 from typer import Argument, Option
 
 from ..errors import InputError
-from ..files import refuse_overwriting
+from ..overwriting import refuse_overwriting
 from .options import DeviceOptions, EmulatorOptions, Output, Reading, grouped
 from .output import FAILED, SUCCESS, complain, say
 
@@ -60,7 +60,7 @@ def emulate(
     """Replay a recording through the emulated device, and write its dump."""
     from ..plans import settings_from
 
-    refuse_overwriting(output, recording, writes_dump=True)
+    refuse_overwriting(output, recording, writes_replay=True)
     settings = settings_from(device.plan(reading.encoding))
     source = reading.read(recording)
     from .. import simulation
@@ -90,7 +90,7 @@ def serve(
     if not 0 < speed <= 1e6:
         raise InputError("--speed is more than 0 and at most 1,000,000")
     options = {name: value for name, value in asdict(emulator).items() if value is not None}
-    with Twin(now=datetime.now(UTC), rtc=rtc, image=image, **options) as twin:
+    with Twin(now=_time_to_go_on(image if rtc else None), rtc=rtc, image=image, **options) as twin:
         twin.feed(reading.read(recording) if recording else "day")
         server = twin.server(tcp=tcp, speed=speed)
         for number in (signal.SIGINT, signal.SIGTERM):
@@ -98,3 +98,12 @@ def serve(
         say(server.url)
         complain("serving an emulated device; Ctrl-C stops it")
         server.run()
+
+
+def _time_to_go_on(image: Path | None) -> datetime:
+    """An earlier run at speed may have recorded into the future, and time must not step back."""
+    from ..dump import looks_like_dump, read_dump
+
+    segments = read_dump(image).segments if image and looks_like_dump(image) else []
+    ends = (segment.time(segment.length) for segment in segments if segment.length)
+    return max([datetime.now(UTC), *(end.astimezone(UTC) for end in ends if end and end.tzinfo)])

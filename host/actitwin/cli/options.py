@@ -2,12 +2,13 @@
 
 import functools
 import inspect
+import os
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, is_dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import BadParameter, Option
 
 from ..signals import DEFAULT_SIGNALS, DEFAULT_THRESHOLD
 
@@ -15,7 +16,19 @@ if TYPE_CHECKING:
     from ..recordings import Recording
     from ..reference.method import Method
 
-Output = Annotated[Path, Option("--output", "-o", help="The file to write.")]
+
+def names_a_folder(text: str) -> bool:
+    return text.endswith(("/", os.sep))
+
+
+def a_file(text: str) -> Path:
+    """Path drops a final slash, and would make a file of what was meant as a folder."""
+    if names_a_folder(text):
+        raise BadParameter(f"{text} is a folder: give the file's name too")
+    return Path(text)
+
+
+Output = Annotated[Path, Option("--output", "-o", metavar="FILE", parser=a_file, help="The file to write.")]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of text.")]
 Session = Annotated[int | None, Option(help="Use only this session of a dump.")]
 Encoding = Annotated[str | None, Option(help="The code page of a text file that is not Unicode.")]

@@ -1,6 +1,7 @@
 """Results go to standard output; progress, warnings and errors to standard error."""
 
 import json
+import os
 import re
 import sys
 from collections.abc import Iterator, Sequence
@@ -20,11 +21,15 @@ def _harmless(text: object) -> str:
 
 
 def say(text: object) -> None:
-    print(_harmless(text), flush=True)
+    try:
+        print(_harmless(text), flush=True)
+    except BrokenPipeError:
+        # A reader such as `head` has seen enough, but the files must still be written.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def say_json(value: object) -> None:
-    print(json.dumps(value, indent=2))
+    say(json.dumps(value, indent=2))
 
 
 def complain(text: str) -> None:

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from ..files import refuse_overwriting
+from ..overwriting import refuse_overwriting
 from ..signals import DEVICE_RATES, SIGNALS
 from .options import Cohort, MethodOptions, Output, Reading, grouped
 from .output import FAILED, SUCCESS, finish, say

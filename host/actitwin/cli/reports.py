@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from ..files import refuse_overwriting
+from ..overwriting import refuse_overwriting
 from .options import Output, Reading, grouped
 from .output import FAILED, NOT_CHECKED, SUCCESS, say
 
@@ -22,11 +22,12 @@ def report(
     against: Annotated[Path | None, Option(metavar="RECORDING", help="What the device was fed.")] = None,
 ) -> None:
     """Validate a dump, and write the result with its charts as one self-contained HTML page."""
-    from ..dump import read_dump
+    from ..inputs import read_session
     from ..report import write_report
 
     refuse_overwriting(output, dump, *filter(None, [against]))
-    result = write_report(read_dump(dump), output, against=reading.read(against) if against else None)
+    read = read_session(dump, reading.session)
+    result = write_report(read, output, against=reading.read(against) if against else None)
     say(f"{dump}: {result.outcome}")
     say(f"wrote {output}")
     raise typer.Exit({"pass": SUCCESS, "fail": FAILED, "not checked": NOT_CHECKED}[result.outcome])

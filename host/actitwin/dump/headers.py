@@ -14,6 +14,8 @@ from .records import Records
 _FIELDS_SIZE = struct.calcsize(fmt.HEADER_FIELDS)
 _TIME_SOURCES = {fmt.TIME_UNKNOWN: "unknown", fmt.TIME_FROM_HOST: "host", fmt.TIME_FROM_RTC: "rtc"}
 PLAUSIBLE_MS = range(fmt.EARLIEST_MS, fmt.LATEST_MS)
+#: Marks a session that replays a file, and so can be made again.
+REPLAY_TOKEN = int.from_bytes(b"PLAY", "little")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +28,7 @@ class Header:
     time_source: str
     previous_origin: int
     previous_records: int
+    token: int
     device: str
     flash: str
     firmware: str
@@ -67,7 +70,7 @@ def _decode(whole: bytes) -> Header:
     tag, facts = next(tagged(whole))
     if tag != fmt.TAG_SEGMENT or len(facts) < struct.calcsize(fmt.SEGMENT_FIELDS):
         raise ValueError("it is malformed")
-    session, segment, start, stop, source, origin, count, _, device, flash, firmware = struct.unpack_from(
+    session, segment, start, stop, source, origin, count, token, device, flash, firmware = struct.unpack_from(
         fmt.SEGMENT_FIELDS, facts
     )
     known = source in _TIME_SOURCES and source != fmt.TIME_UNKNOWN and start in PLAUSIBLE_MS
@@ -79,6 +82,7 @@ def _decode(whole: bytes) -> Header:
         time_source=_TIME_SOURCES[source] if known else "unknown",
         previous_origin=origin,
         previous_records=count,
+        token=token,
         device=device.hex(),
         flash=flash.hex(),
         firmware=".".join(map(str, firmware)),

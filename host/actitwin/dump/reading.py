@@ -58,6 +58,8 @@ def read_dump(source: PathLike | bytes) -> Dump:
 
 
 def _load(path: Path) -> bytes:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder: name the dumps in it, as in {path / '*.dump'}")
     try:
         with path.open("rb") as file:
             if path.stat().st_size > LARGEST_DUMP or not path.is_file():

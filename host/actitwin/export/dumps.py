@@ -12,7 +12,8 @@ from ..dump import Dump, Segment
 from ..dump.timing import clock_error, is_drift, times_ms
 from ..errors import DataWarning, InputError
 from ..files import PathLike
-from ..inputs import choose, on_one_grid, recording_of, warn_of_damage, with_samples
+from ..inputs import alike, choose, on_one_grid, recording_of, warn_of_damage, with_samples
+from ..overwriting import refuse_overwriting
 from ..progress import progress
 from ..signals import find
 from ..zones import from_ms
@@ -32,6 +33,7 @@ def export_dump(
     signal: str | None = None,
 ) -> None:
     """The format is csv, parquet, awd (epochs of one `signal`) or ggir (samples); by default, the name's."""
+    refuse_overwriting(path, dump.name)
     raw = raw or format == "ggir"
     format = choose_format(path, format, ("csv", "parquet", "ggir" if raw else "awd"))
     if signal and format != "awd":
@@ -44,6 +46,9 @@ def export_dump(
         _export_awd(dump, segments, signal, correct_drift, path)
     else:
         _warn_of_times(segments, correct_drift)
+        if not alike(segments):
+            advice = "tell them apart by the `session` column, or choose one with --session"
+            warnings.warn(f"the sessions differ in rate, epoch or subject: {advice}", DataWarning, stacklevel=2)
         method = {
             "source": Path(dump.name).name,
             "content": "samples in g, uncalibrated" if raw else "epochs, as the device computed them",
@@ -75,15 +80,20 @@ def _session(segment: Segment) -> dict[str, Any]:
 
 
 def _warn_of_times(segments: list[Segment], corrected: bool) -> None:
+    reached = None
     for segment in segments:
         error, problem = clock_error(segment), None
-        if times_ms(segment, np.zeros(1, np.int64), corrected) is None:
+        span = times_ms(segment, np.array([0, segment.length]), corrected)
+        if span is None:
             remedy = "; --correct-drift dates it from a later clock reading" * bool(segment.clock_readings)
             problem = f"the device did not know the time after a power cut, so `time` is empty{remedy}"
+        elif segment.header.start_ms is None and reached is not None and span[0] < reached:
+            problem = "a clock reading dates it before the end of the segment before, so one of the clocks was wrong"
         elif corrected and error is None and segment.header.start_ms is not None:
             problem = "its clock was not read while it ran, so its drift is not corrected"
         elif corrected and error and not is_drift(*error):
             problem = f"its clock was {error[1] / 1000:+.0f} s off, which is too much for drift; not corrected"
+        reached = reached if span is None else span[1]
         if problem:
             where = f"session {segment.header.session}, segment {segment.header.segment}"
             warnings.warn(f"{where}: {problem}", DataWarning, stacklevel=3)

@@ -45,10 +45,12 @@ def segment_epochs(segment: Segment, corrected: bool) -> pl.DataFrame:
     numbers = np.arange(segment.length // slots)
     every = pl.DataFrame({"time": _times(segment, numbers * slots, corrected), "epoch": numbers})
     return every.join(stored, on="epoch", how="left", maintain_order="left").with_columns(
-        pl.col("coverage").fill_null(0),
-        session=pl.lit(segment.header.session, pl.Int64),
-        segment=pl.lit(segment.header.segment, pl.Int64),
+        pl.col("coverage").fill_null(0), **_place(segment)
     )
+
+
+def _place(segment: Segment) -> dict[str, pl.Expr]:
+    return {"session": pl.lit(segment.header.session, pl.Int64), "segment": pl.lit(segment.header.segment, pl.Int64)}
 
 
 def epoch_parts(segments: list[Segment], corrected: bool) -> Iterator[Part]:
@@ -60,13 +62,13 @@ def epoch_parts(segments: list[Segment], corrected: bool) -> Iterator[Part]:
 
 
 def sample_parts(segments: list[Segment], corrected: bool) -> Iterator[Part]:
-    """Slots with no sample have no row."""
+    """Slots with no sample have no row. With several segments, each row says which it is from."""
     for segment in segments:
-        zone = segment.settings.zone
+        place = _place(segment) if len(segments) > 1 else {}
         for first, counts in segment.samples():
             times = _times(segment, first + np.arange(len(counts)), corrected)
             axes = dict(zip("xyz", counts.T / COUNTS_PER_G, strict=True))
-            yield Part(pl.DataFrame({"time": times, **axes}), zone)
+            yield Part(pl.DataFrame({"time": times, **axes}).with_columns(**place), segment.settings.zone)
 
 
 def typed_time(zones: set[str]) -> pl.Expr:

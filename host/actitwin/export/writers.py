@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator, Mapping
+from difflib import get_close_matches
 from pathlib import Path
 
 import polars as pl
@@ -14,22 +15,14 @@ from ..zones import from_ms
 from .tables import Part, typed_time
 
 _SUFFIXES = {".parquet": "parquet", ".pq": "parquet", ".awd": "awd"}
+_OTHER_SUFFIXES = ".gz .zip .xlsx .xls .tsv .npy .npz .json .html .pdf .png .svg .dump .cwa .bin .gt3x".split()  # noqa: SIM905
 _WALL_CLOCK = "%Y-%m-%dT%H:%M:%S%.3f"
 
 
 def choose_format(path: PathLike, wanted: str | None, allowed: tuple[str, ...]) -> str:
     suffix = Path(path).suffix.lower()
-    if wanted is None and suffix in (
-        ".gz",
-        ".zip",
-        ".xlsx",
-        ".xls",
-        ".npy",
-        ".npz",
-        ".json",
-        ".html",
-        ".dump",
-    ):
+    misspelt = suffix not in _SUFFIXES and get_close_matches(suffix, [".parquet"], cutoff=0.75)
+    if wanted is None and (suffix in _OTHER_SUFFIXES or misspelt):
         raise InputError(f"cannot write a {suffix} file: the formats here are {', '.join(allowed)}")
     chosen = (wanted or _SUFFIXES.get(suffix, "csv")).lower()
     if chosen not in allowed:

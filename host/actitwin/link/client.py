@@ -8,6 +8,7 @@ import serial
 
 from actitwin_firmware import wire
 
+from ..dump.headers import Header
 from ..errors import DeviceError, InputError
 from ..files import PathLike
 from ..progress import progress
@@ -50,8 +51,11 @@ class Client:
 
     def settings(self) -> Settings | None:
         """Those of the session that is going on, or else of the last one on the flash."""
-        header = self._commands.last_header(self.status())
+        header = self._last_header()
         return header.configuration.settings if header else None
+
+    def _last_header(self) -> Header | None:
+        return self._commands.last_header(self.status())
 
     def set_time(self) -> None:
         """Give the device the host's time. A recording's own times stay as they are, and the drift is logged."""

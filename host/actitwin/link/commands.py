@@ -72,12 +72,12 @@ class Commands:
             raise InputError(explain_shortage(settings, self.identity.board, needed, available)) from None
         return zlib.crc32(stored)
 
-    def start(self, settings: Settings, start_ms: int, stop_ms: int) -> datetime:
+    def start(self, settings: Settings, start_ms: int, stop_ms: int, token: int | None = None) -> datetime:
         """Returns the time of the first slot, as read back from the flash."""
         checksum = self.configure(settings)
         self.set_time()
         # The token only has to tell a repeat of this request from a different request.
-        token = zlib.crc32(struct.pack("<qq", start_ms, stop_ms), checksum)
+        token = token or zlib.crc32(struct.pack("<qq", start_ms, stop_ms), checksum)
         self.request(wire.START, struct.pack(wire.START_FIELDS, token, checksum, start_ms, stop_ms))
         header = self.last_header(self.status())
         if header is None or header.start is None:

@@ -97,25 +97,33 @@ def _release(port: str, tell: Callable[[str], None]) -> bool:
     with closing(open_port(port)) as opened:
         device = Commands(Transport(opened, HostClock()))
         if not device.answers():
-            _require_prompt(opened, port)
+            if not _prompts(opened):
+                raise DeviceError(
+                    f"no MicroPython prompt answers on {port}. To install MicroPython: {_GET_MICROPYTHON}"
+                )
             return False
         if device.status().state in ("waiting", "recording"):
             tell("pausing the recording; it goes on in a new segment after the reset")
             device.set_time()
         # If the answer is lost, the REPL is already there to ignore a repeat.
         any(device.transport.exchange(wire.RELEASE, b"", 1.0) for _ in range(3))
+        if not _prompts(opened):
+            raise DeviceError(
+                f"actitwin's firmware answers on {port}, but MicroPython does not. A device from `actitwin serve` "
+                "needs no flashing; reset a board, and run this again"
+            )
     return True
 
 
-def _require_prompt(opened: serial.SerialBase, port: str) -> None:
+def _prompts(opened: serial.SerialBase) -> bool:
     """mpremote would wait for ever on a port that stays silent."""
     opened.timeout = 1
     with suppress(OSError):
         for _ in range(_PROMPT_SECONDS):
             opened.write(b"\r\x03\x02")  # Interrupt any program, and leave the raw REPL.
             if opened.read_until(b">>>", 4096).endswith(b">>>"):
-                return
-    raise DeviceError(f"no MicroPython prompt answers on {port}. To install MicroPython: {_GET_MICROPYTHON}")
+                return True
+    return False
 
 
 def _copy(port: str, board: str | None, moved: dict[str, int | None], tell: Callable[[str], None]) -> None:

@@ -8,6 +8,7 @@ from actitwin_firmware.drivers.lis3dh import IDENTITY
 from ..capacity import bytes_a_day
 from ..dump.summary import quoted
 from ..settings import Settings
+from ..zones import from_ms, iso
 from .client import Client
 from .replies import Identity, Status, chip_advice
 
@@ -19,6 +20,9 @@ class Overview:
     identity: Identity
     status: Status
     settings: Settings | None
+    #: Of the last segment, in ISO 8601, where it has them.
+    start: str | None
+    stop: str | None
     faults: list[str]
 
     @classmethod
@@ -33,7 +37,16 @@ class Overview:
             faults.append(chip_advice("flash", bytes.fromhex(identity.flash_id)))
         if status.foreign:
             faults.append("the flash holds something other than a recording: `actitwin erase --force` discards it")
-        return cls(identity, status, client.settings(), faults)
+        if (header := client._last_header()) is None:
+            return cls(identity, status, None, None, None, faults)
+        # A device that does not know the time cannot stop on time.
+        times = (header.start_ms, header.stop_ms) if header.start else (None, None)
+        start, stop = (None if ms is None else iso(from_ms(ms, header.configuration.zone)) for ms in times)
+        return cls(identity, status, header.configuration.settings, start, stop, faults)
+
+    @property
+    def schedule(self) -> str:
+        return f"from {self.start or 'an unknown time'}" + f" until {self.stop}" * bool(self.stop)
 
     @property
     def days_left(self) -> float:
@@ -51,6 +64,7 @@ class Overview:
             "device": f"{identity.device} ({identity.board}, firmware {identity.firmware})",
             "state": status.state + f", {status.missed:,} samples missed" * bool(status.missed),
             "session": settings and f"{quoted(settings.subject)}, {settings.rate} Hz, {settings.epoch} s epochs",
+            "schedule": status.state in ("waiting", "recording") and self.schedule,
             "battery": f"{status.battery_volts:.2f} V" if status.battery_volts else "not measured",
             "clock": "not set" if status.clock_error is None else f"{status.clock_error:+.3f} s from this computer's",
             "flash": f"{status.used:,} of {identity.capacity:,} bytes used{', ' * bool(saved)}{saved}",

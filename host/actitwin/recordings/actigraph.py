@@ -63,7 +63,7 @@ def _decoders() -> dict[int, Callable[[bytes, int, float], Floats]]:
     try:
         from pygt3x import activity_payload as payloads
     except ImportError:
-        raise InputError("reading .gt3x files needs pygt3x: pip install 'actitwin[gt3x]'") from None
+        raise InputError("reading .gt3x files needs pygt3x: `pip install pygt3x` (the `gt3x` extra)") from None
     return {
         0: payloads.read_activity1_payload,
         26: payloads.read_activity2_payload,

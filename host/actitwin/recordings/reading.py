@@ -16,10 +16,10 @@ from .limits import MAX_FILE_BYTES
 from .model import Recording
 from .numpy_files import read_npy, read_npz
 from .options import Options, checked_options
+from .recognising import NUMPY, PARQUET, ZIP
 from .rows import Rows
 from .streams import Source
 
-_ZIP, _PARQUET = b"PK\x03\x04", b"PAR1"
 _FORMATS = "CSV, Parquet, NumPy, Axivity .cwa, GENEActiv .bin, ActiGraph .gt3x, the Szeged binary"
 _WORKBOOK = "it is a workbook or another office document; save the sheet as CSV"
 _OTHER_FORMATS = {
@@ -81,15 +81,15 @@ def _read_rows(source: Source, options: Options) -> Rows:
         return axivity.read_cwa(source, options)
     if head.removeprefix(codecs.BOM_UTF8).startswith(geneactiv.MAGIC):
         return geneactiv.read_geneactiv(source, options)
-    if head.startswith(b"\x93NUMPY"):
+    if head.startswith(NUMPY):
         return read_npy(source, options)
     if szeged.is_szeged(head):
         return szeged.read_szeged(source, options)
-    if head.startswith((_ZIP, _PARQUET)) and source.gzipped:
+    if head.startswith((ZIP, PARQUET)) and source.gzipped:
         raise InputError("this format cannot be read from within gzip; unzip it first")
-    if head.startswith(_ZIP):
+    if head.startswith(ZIP):
         return _read_zip(source, options)
-    if head.startswith(_PARQUET):
+    if head.startswith(PARQUET):
         from .parquet import read_parquet
 
         return read_parquet(source.path, options)

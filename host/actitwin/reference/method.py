@@ -14,6 +14,8 @@ Threshold = float | Literal["epoch-sd", "recording-sd"]
 _LONGEST_EPOCH = 366 * 86_400
 # Rounding noise in a cascade grows with the order. Up to here it stays under 1e-9 g.
 HIGHEST_ORDER = 50
+#: The widest range of a wrist sensor. A level above it was meant in mg.
+LARGEST_G = 16
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +46,8 @@ class Method:
         self._check("epoch", self.epoch <= _LONGEST_EPOCH, "at most a year")
         threshold_is_known = self.threshold in ("epoch-sd", "recording-sd", 0) or _is_positive(self.threshold)
         self._check("threshold", threshold_is_known, "0 g or more, 'epoch-sd' or 'recording-sd'")
+        in_g = isinstance(self.threshold, str) or self.threshold <= LARGEST_G
+        self._check("threshold", in_g, f"in g rather than mg, so at most {LARGEST_G}")
         self._check("filter_start", self.filter_start in ("steady", "zero"), "'steady' or 'zero'")
         self._check("calibration", isinstance(self.calibration, Calibration | None), "a Calibration or None")
         self._check("noise_variance", self.noise_variance == 0 or _is_positive(self.noise_variance), "0 or more")

@@ -12,7 +12,9 @@ from .. import __version__
 from ..analysis.classification import Classification
 from ..dump import Dump
 from ..dump.summary import gaps
-from ..files import PathLike, refuse_overwriting, whole_file
+from ..errors import InputError
+from ..files import PathLike, whole_file
+from ..overwriting import refuse_overwriting
 from ..progress import progress
 from ..recordings import Recording
 from ..signals import SIGNALS
@@ -65,6 +67,8 @@ def write_report(
     Unless `validation` is given, the dump is validated here: against `against`, or else its own samples.
     """
     refuse_overwriting(path, dump.name)
+    if Path(path).suffix.lower() in (".pdf", ".png", ".docx", ".csv"):
+        raise InputError(f"cannot write {path}: the report is an HTML page, which a browser can print as PDF")
     with whole_file(path) as scratch:
         validation = validation or validate(dump, against=against)
         scratch.write_text(_render(dump, validation, against), encoding="utf-8", newline="\n")

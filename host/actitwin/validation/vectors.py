@@ -43,6 +43,8 @@ def expected_integers(settings: Settings, counts: NDArray[np.int16]) -> NDArray[
 
 
 def write_vectors(settings: Settings, folder: Path) -> None:
+    if (folder / "samples.csv").exists() and not _samples_are_ours(folder):
+        raise InputError(f"{folder / 'samples.csv'} holds samples of your own; choose another folder, or delete it")
     folder.mkdir(parents=True, exist_ok=True)
     configuration, counts = Configuration.of(settings), vector_samples(settings)
     expected = expected_integers(settings, counts)
@@ -85,6 +87,15 @@ def check_epochs(path: Path, folder: Path, encoding: str | None = None) -> Valid
     return result
 
 
+def _samples_are_ours(folder: Path) -> bool:
+    try:
+        return np.array_equal(
+            _columns(folder / "samples.csv", ("x", "y", "z"), None), vector_samples(_settings_in(folder))
+        )
+    except InputError:
+        return False
+
+
 def _settings_in(folder: Path) -> Settings:
     encoded = _FILE.read(path := folder / "configuration.json").get("encoded")
     try:
@@ -95,10 +106,13 @@ def _settings_in(folder: Path) -> Settings:
 
 def _columns(path: Path, names: tuple[str, ...], encoding: str | None) -> NDArray[np.int64]:
     rows = iter(read_table(path, encoding))
-    headers = ([cell.lower() for cell in cells] for _, cells in rows)
-    header = next((cells for cells in headers if set(names) <= set(cells)), None)
-    if header is None:
-        raise InputError(f"{path} needs a row of column names that has {', '.join(names)}")
+    missing = list(names)
+    for _, cells in rows:
+        header = [cell.lower() for cell in cells]
+        if not (missing := min(missing, [name for name in names if name not in header], key=len)):
+            break
+    else:
+        raise InputError(f"{path} needs a row of column names, and has none for {', '.join(missing)}")
     table = []
     for line, cells in rows:
         wanted = [(cells + [""] * len(header))[header.index(name)] for name in names]

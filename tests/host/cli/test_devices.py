@@ -103,6 +103,39 @@ def test_a_toml_file_sets_a_delayed_start_and_a_stop_and_options_override_it(act
     assert (segment.time(0), segment.length, segment.ended) == (begin, 90 * 60 * 25, "schedule")
 
 
+def test_a_schedule_lies_on_the_grid_is_shown_and_warns_if_the_flash_is_too_small(actitwin_factory):
+    port = actitwin_factory(now=datetime.now(UTC)).serve()
+    run = actitwin("start", "--port", port, "--start", "2h", "--stop", "5d", "--zone", "UTC")
+    shown = json.loads(actitwin("status", "--port", port, "--json").out)
+    start, stop = (datetime.fromisoformat(shown[name]) for name in ("start", "stop"))
+    assert (start.timestamp() % 60, stop - start, run.err) == (0, timedelta(days=5), "")
+    schedule = f"from {shown['start']} until {shown['stop']}"
+    assert schedule in run.out
+    assert schedule in actitwin("status", "--port", port).out
+    actitwin("stop", "--port", port)
+    assert "may fill after 0.9" in actitwin("start", "--port", port, "--rate", 100, "--stop", "7d").err
+
+
+def test_a_served_clock_outlasts_a_restart_and_never_steps_back(tmp_path):
+    options = ("--rtc", "--image", tmp_path / "flash.bin", "--speed", 200)
+    with served(*options) as port, Client(port) as client:
+        client.start(Settings(epoch=5))
+        while client.status().slots < 3000:
+            time.sleep(0.05)
+    with served(*options) as port, Client(port) as client:
+        client.download(tmp_path / "a.dump")
+    first, second = read_dump(tmp_path / "a.dump").segments
+    assert second.header.time_source == "rtc"
+    assert second.time(0) >= first.time(first.length) - timedelta(seconds=5)
+
+
+def test_flashing_an_emulated_device_says_so_and_leaves_it_recording(actitwin_device):
+    actitwin_device.client().start()
+    run = actitwin("flash", "--port", port := actitwin_device.serve())
+    assert (run.status, "needs no flashing" in run.err) == (2, True)
+    assert "schedule" in actitwin("status", "--port", port).out
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [

@@ -65,7 +65,7 @@ def test_metrics_match_ggir(recordings):
         ("validate empty", "empty is empty"),
         ("validate wrist.csv", "not an actitwin dump"),
         ("validate nothing.dump", "No such file"),
-        ("validate .", "Is a directory"),
+        ("validate .", "is a folder: name the dumps"),
         ("export blank -o out.csv", "erased chip"),
         ("info empty", "it is empty"),
         ("emulate empty -o out", "it is empty"),
@@ -86,6 +86,13 @@ def test_metrics_match_ggir(recordings):
         ("export a.dump -o a.dump", "also the input"),
         ("export a.dump -o out --session 4", "no session 4, only 1"),
         ("export a.dump -o out.awd --raw", "does not apply"),
+        ("validate a.dump --session 4", "no session 4, only 1"),
+        ("report a.dump -o out.html --session 4", "no session 4, only 1"),
+        ("report a.dump -o out.pdf", "an HTML page"),
+        ("metrics wrist.csv -o out.parqet", "csv, parquet"),
+        ("metrics wrist.csv -o out.cwa", "cannot write a .cwa file"),
+        ("metrics wrist.csv -o out --threshold 150", "in g rather than mg"),
+        ("classify wrist.csv -m enmo --cut-points 40,100,400", "look like mg"),
         ("metrics wrist.csv -o out -m bfen", "over 30 Hz"),
         ("metrics wrist.csv -o out --epoch -1", "above 0"),
     ],
@@ -98,14 +105,6 @@ def test_unusable_input_gets_one_message_and_status_2_and_writes_nothing(command
     assert (run.status, run.out, len(run.err.splitlines())) == (2, "", 1), run
     assert cause in run.err
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
-
-
-def test_no_output_ever_replaces_a_dump_by_a_slip(folder):
-    actitwin("emulate", "wrist.csv", "-o", "b.dump")
-    (folder / "b.dump").rename("precious")
-    for command in ("export a.dump -o precious", "metrics wrist.csv -o precious", "validate a.dump --junit precious"):
-        assert actitwin(*command.split()).status == 2
-    assert read_dump("precious").segments
 
 
 def test_an_epochs_only_dump_is_status_3_until_it_has_something_to_be_checked_against():

@@ -1,6 +1,7 @@
 import csv
 import json
 import warnings
+from dataclasses import replace
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
@@ -9,6 +10,7 @@ import polars as pl
 import pytest
 
 from actitwin import (
+    Client,
     DataWarning,
     InputError,
     Settings,
@@ -101,6 +103,34 @@ def test_the_ggir_header_has_what_ggir_looks_for(tmp_path):
     lines = (tmp_path / "a.csv").read_text().splitlines()
     assert all(part in lines[0] for part in ("ActiGraph-compatible", "date format M/d/yyyy", "at 10 Hz"))
     assert (lines[2], lines[3], lines[11 + 600]) == ("Start Time 01:59:00", "Start Date 3/29/2026", "0,0,0")
+
+
+def test_two_subjects_on_one_device_stay_apart(tmp_path):
+    with Twin() as twin:
+        for settings in (Settings(subject="a"), Settings(subject="b", rate=25), Settings(raw=False)):
+            twin.client().start(settings)
+            twin.advance(200)
+            twin.client().stop()
+        twin.client().download(dump := tmp_path / "a.dump")
+    run = actitwin("export", dump, "--raw", "-o", tmp_path / "out.csv")
+    assert "differ in rate, epoch or subject" in run.err
+    counted = pl.read_csv(tmp_path / "out.csv").group_by("session", maintain_order=True).len().rows()
+    assert counted == [(each.header.session, each.length) for each in read_dump(dump).segments[:2]]
+    assert "session 3 of" in actitwin("export", dump, "--raw", "--session", 3, "-o", tmp_path / "out.csv").err
+    assert [actitwin("validate", dump, "--session", session).status for session in (2, 3, 4)] == [0, 3, 2]
+
+
+def test_a_wrong_clock_that_would_reorder_segments_is_reported(tmp_path):
+    with Twin() as twin:
+        twin.client().start()
+        twin.advance(600)
+        twin.cut_power()
+        twin.restore_power()
+        twin.advance(600)
+        an_hour_late = replace(twin._host_clock(), utc=lambda: twin.now.timestamp() - 3600)
+        Client(twin.port(), clock=an_hour_late).download(tmp_path / "a.dump")
+    run = actitwin("export", tmp_path / "a.dump", "--correct-drift", "-o", tmp_path / "out.csv")
+    assert "segment 2: a clock reading dates it before" in run.err
 
 
 def test_segments_are_put_in_their_places_in_time(tmp_path):

@@ -205,6 +205,16 @@ def test_the_selftest_changes_no_byte_and_fits_the_smallest_board(recorded):
     assert all(verdict.passed for verdict in Twin(board="c8051f410").client().selftest())
 
 
+@pytest.mark.parametrize("sensor", ["ideal", "realistic"])
+def test_a_twin_is_put_down_for_its_selftest(sensor):
+    with Twin(sensor=sensor) as twin:
+        twin.feed("running")
+        twin.client().start(Settings(epoch=1))
+        twin.advance(5)
+        twin.client().stop()
+        assert all(verdict.passed for _ in range(5) for verdict in twin.client().selftest())
+
+
 @pytest.mark.parametrize(
     ("fault", "advice"),
     [

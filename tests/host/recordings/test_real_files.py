@@ -75,7 +75,7 @@ def test_gt3x_idle_sleep_is_a_gap_and_so_is_its_export(recordings, read):
 
 def test_gt3x_without_its_library_says_how_to_get_it(recordings, monkeypatch):
     monkeypatch.setitem(sys.modules, "pygt3x", None)
-    with pytest.raises(InputError, match=r"pip install 'actitwin\[gt3x\]'"):
+    with pytest.raises(InputError, match="pip install pygt3x"):
         read_recording(recordings / "actigraph-wrist-100hz.gt3x")
 
 

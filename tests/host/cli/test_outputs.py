@@ -1,0 +1,132 @@
+"""What an output may replace, and what becomes of it when the user or a pipe cuts a command short."""
+
+import gzip
+import os
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+
+from actitwin import InputError, Twin, emulate, export_dump, from_array, read_dump
+from tests.support.cli import ACTITWIN, actitwin
+from tests.support.rig import wobble
+
+XYZ = wobble(1900) / 250
+TABLE = pl.DataFrame({"time": np.arange(len(XYZ)) / 10, **dict(zip("xyz", XYZ.T, strict=True))})
+COMMANDS = (
+    "emulate wrist.csv -o",
+    "export a.dump -o",
+    "export a.dump --raw -o",
+    "export a.dump --format parquet --raw -o",
+    "export a.dump --format ggir -o",
+    "export a.dump --format awd -o",
+    "metrics wrist.csv -m ac_x,ac_y,ac_z -o",
+    "report a.dump -o",
+    "spectrum wrist.csv -o",
+    "validate a.dump --junit",
+)
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    TABLE.write_csv("wrist.csv")
+    emulate(from_array(XYZ, 10), "a.dump")
+
+
+def download(path):
+    with Twin() as twin:
+        twin.client().start()
+        twin.advance(200)
+        twin.client().download(path)
+
+
+def save_array(path):
+    with path.open("wb") as file:
+        np.save(file, XYZ)
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        download,
+        save_array,
+        TABLE.write_csv,
+        TABLE.write_parquet,
+        lambda path: path.write_bytes(gzip.compress(TABLE.write_csv(separator=";").encode("utf-16"))),
+        lambda path: path.write_bytes(b"MD\xfc\x03" + bytes(2044)),
+    ],
+)
+def test_no_command_replaces_a_recording(write):
+    write(precious := Path("precious"))
+    before = precious.read_bytes()
+    for command in COMMANDS:
+        run = actitwin(*command.split(), precious)
+        assert (run.status, "may be the only copy" in run.err) == (2, True), command
+    with pytest.raises(InputError, match="only copy"):
+        emulate(from_array(XYZ, 10), precious)
+    with pytest.raises(InputError, match="only copy"):
+        export_dump(read_dump("a.dump"), precious)
+    assert precious.read_bytes() == before
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_a_command_replaces_its_own_output(command):
+    assert [actitwin(*command.split(), "out").status for _ in range(2)] == [0, 0]
+
+
+def test_only_emulate_replaces_an_emulated_dump():
+    assert actitwin("metrics", "wrist.csv", "-o", "a.dump", "--format", "csv").status == 2
+    assert actitwin("emulate", "wrist.csv", "-o", "a.dump", "--rate", 25, "--seed", 3).status == 0
+    assert read_dump("a.dump").segments[0].rate == 25
+
+
+def test_new_vectors_spare_samples_of_ones_own():
+    assert [actitwin("vectors", "-o", "v", "--epoch", epoch).status for epoch in (2, 1)] == [0, 0]
+    Path("v/samples.csv").write_text("x,y,z\n1,2,3\n")
+    assert actitwin("vectors", "-o", "v").status == 2
+    assert Path("v/samples.csv").read_text() == "x,y,z\n1,2,3\n"
+
+
+def test_a_folders_name_never_becomes_a_file(actitwin_device):
+    assert (actitwin("export", "a.dump", "-o", "out/").status, os.path.exists("out")) == (2, False)
+    actitwin_device.client().start()
+    assert actitwin("download", "--port", actitwin_device.serve(), "-o", "out/").status == 0
+    assert [path.suffix for path in Path("out").iterdir()] == [".dump"]
+
+
+def test_files_are_written_though_nobody_reads_the_summary():
+    with subprocess.Popen([*ACTITWIN, "classify", "wrist.csv", "-o", "out.csv"], stdout=subprocess.PIPE) as process:
+        process.stdout.close()
+    assert (process.returncode, len(pl.read_csv("out.csv"))) == (0, 3)
+
+
+@pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="finds the workers in /proc")
+def test_ctrl_c_ends_a_cohorts_workers_without_a_traceback():
+    command = [*ACTITWIN, "metrics", "wrist.csv", "a.dump", "-j", "2", "-o", "out.csv"]
+    # A shell's background job, as a CI run can be, hands down a deafness to Ctrl-C.
+    hearing = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL), "start_new_session": True}
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, **hearing) as process:
+        while len(workers := workers_of(process.pid)) < 2:
+            assert process.poll() is None
+            time.sleep(0.01)
+        time.sleep(0.1)
+        os.killpg(process.pid, signal.SIGINT)
+        assert "Traceback" not in process.stderr.read()
+    assert (process.returncode, os.path.exists("out.csv")) == (130, False)
+    assert not [pid for pid in workers if Path("/proc", pid).exists()]
+
+
+def workers_of(parent):
+    found = []
+    for process in Path("/proc").glob("[0-9]*"):
+        try:
+            is_child = process.joinpath("stat").read_text().rpartition(")")[2].split()[1] == str(parent)
+            found += [process.name] * (is_child and b"spawn_main" in process.joinpath("cmdline").read_bytes())
+        except OSError:
+            continue
+    return found
