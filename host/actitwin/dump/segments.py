@@ -35,9 +35,7 @@ class SegmentReader:
         runs, extremes = self._runs()
         epochs, gaps = self._epochs(), self._gaps()
         ended = self._ending()
-        places = np.concatenate(self._places)
-        self._placed = places[np.argsort(places[:, 0])]
-        length = int(places[:, 2].max(initial=0))
+        length = self._furthest(2)
         covered = spans(np.r_[runs.first, gaps[:, 0]], np.r_[runs.first + runs.size, gaps[:, 1]])
         segment = Segment(
             header=self._header,
@@ -52,6 +50,9 @@ class SegmentReader:
             extremes=extremes,
         )
         return segment, [*self._losses(segment), *self._bad_records(segment), *self._bad_counts(segment)]
+
+    def _furthest(self, column: int) -> int:
+        return max(int(places[:, column].max(initial=0)) for places in self._places)
 
     def _select(self, kind: int, fields: str) -> tuple[Records, list[Integers], Mask]:
         """Every epoch writes a record, so an epoch beyond the sequence number cannot be true."""
@@ -138,7 +139,7 @@ class SegmentReader:
     def _losses(self, segment: Segment) -> list[Finding]:
         found = [segment.finding(f"{end - first} samples are lost", first, end) for first, end in segment.lost.tolist()]
         # The power may fail between an epoch's last samples and its own record.
-        due = np.arange(int(self._placed[:, 1].max(initial=0)) // self._slots)
+        due = np.arange(self._furthest(1) // self._slots)
         missing = np.setdiff1d(due[self._missed(segment, due) < self._slots], segment.epochs.number)
         for first, end in spans(missing, missing + 1).tolist():
             text = f"epoch {first} is lost" if end == first + 1 else f"epochs {first} to {end - 1} are lost"
@@ -150,6 +151,8 @@ class SegmentReader:
         known = present[np.isin(self._records.kind, KNOWN_KINDS)]
         malformed = known[np.isin(known, np.concatenate(self._used), invert=True)]
         absent = outside(spans(present, present + 1), max(self._expected, int(present[-1])))
+        if not (len(absent) or len(malformed)):
+            return []
         place = self._placer(segment)
         return [
             *(place(first, end, "missing") for first, end in absent.tolist()),
@@ -157,15 +160,17 @@ class SegmentReader:
         ]
 
     def _placer(self, segment: Segment) -> Callable[[int, int, str], Finding]:
-        reached = np.r_[0, np.maximum.accumulate(self._placed[:, 2])]
+        placed = np.concatenate(self._places)
+        placed = placed[np.argsort(placed[:, 0])]
+        reached = np.r_[0, np.maximum.accumulate(placed[:, 2])]
 
         def place(first: int, end: int, state: str) -> Finding:
-            row = int(np.searchsorted(self._placed[:, 0], first))
+            row = int(np.searchsorted(placed[:, 0], first))
             text = f"record {first} is {state}" if end == first + 1 else f"records {first} to {end - 1} are {state}"
             begins = int(reached[row])
-            if row == len(self._placed):
+            if row == len(placed):
                 return segment.finding(text + ", with whatever was recorded from then on", begins, begins)
-            return segment.finding(text, begins, max(begins, int(self._placed[row, 1])))
+            return segment.finding(text, begins, max(begins, int(placed[row, 1])))
 
         return place
 

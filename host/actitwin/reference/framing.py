@@ -16,7 +16,7 @@ Integers = NDArray[np.int64]
 _Number = TypeVar("_Number", bound=np.generic)
 
 # Enough to hide the interpreter's overhead, while a frame's datasets still fit the processor's cache.
-FRAME_SAMPLES = 1 << 16
+FRAME_SAMPLES = 90_000
 # In slots. 10 s × 98.9 Hz must come to 989, on whichever side of it the product falls.
 _SLACK = 1e-6
 

@@ -22,7 +22,7 @@ class Butterworth:
         self._passes_constants = wanted.kind == "lowpass"
         self._steady = steady
         self._origin = np.zeros(3)
-        self._state = np.zeros((2 * len(self._sections), WIDTH))
+        self._state = _at_rest(self._sections)
 
     def __call__(self, frame: Frame, x: Floats, y: Floats, z: Floats) -> Floats:
         outputs = np.empty((3, len(x)))
@@ -41,10 +41,15 @@ class Butterworth:
 
 def impulse_response(wanted: Filter, rate: float, length: int) -> Floats:
     sections, impulse, outputs = _in_pairs(design(wanted, rate)), np.eye(1, length)[0], np.empty((3, length))
-    state, whole = np.zeros((2 * len(sections), WIDTH)), np.array([0, length])
+    state, whole = _at_rest(sections), np.array([0, length])
     _filter_runs(sections, state, whole, np.zeros((3, 1)), impulse, impulse, impulse, outputs)
     response: Floats = outputs[0]
     return response
+
+
+def _at_rest(sections: Floats) -> Floats:
+    """A pair of sections remembers two values each of its input, its middle and its output."""
+    return np.zeros((3 * len(sections), WIDTH))
 
 
 def _in_pairs(sections: Floats) -> Floats:
@@ -72,7 +77,7 @@ def _filter_runs(
             inputs, outputs = (x[span], y[span], z[span]), (out[0][span], out[1][span], out[2][span])
             origin = origins[0, run], origins[1, run], origins[2, run]
             for k in range(0, len(sections), 2):
-                _two_sections(sections[k:], state[2 * k :], origin, inputs, outputs)
+                _two_sections(sections[k:], state[3 * k :], origin, inputs, outputs)
                 inputs, origin = outputs, (0.0, 0.0, 0.0)
 
 
@@ -84,18 +89,18 @@ def _two_sections(
     inputs: tuple[Floats, Floats, Floats],
     outputs: tuple[Floats, Floats, Floats],
 ) -> None:
-    """Transposed direct form II. A section mostly waits for its own last output, so a second comes free."""
+    """Direct form I, the last output taken last. A section mostly waits for that, so a second comes free."""
     b0, b1, b2, _, a1, a2 = sections[0]
     d0, d1, d2, _, c1, c2 = sections[1]
-    s1, s2, t1, t2 = load(state, 0), load(state, 1), load(state, 2), load(state, 3)
+    u1, u2, v1, v2 = load(state, 0), load(state, 1), load(state, 2), load(state, 3)
+    w1, w2 = load(state, 4), load(state, 5)
     (x, y, z), (out_x, out_y, out_z) = inputs, outputs
     offset = pack(origin[0], origin[1], origin[2], 0.0)
     for i in range(len(x)):
         u = pack(x[i], y[i], z[i], 0.0) - offset
-        v = b0 * u + s1
-        s1, s2 = b1 * u + s2 - a1 * v, b2 * u - a2 * v
-        w = d0 * v + t1
-        t1, t2 = d1 * v + t2 - c1 * w, d2 * v - c2 * w
+        v = b0 * u + b1 * u1 + b2 * u2 - a2 * v2 - a1 * v1
+        w = d0 * v + d1 * v1 + d2 * v2 - c2 * w2 - c1 * w1
+        u1, u2, v1, v2, w1, w2 = u, u1, v, v1, w, w1
         out_x[i], out_y[i], out_z[i], _ = unpack(w)
-    for word, lanes in enumerate((s1, s2, t1, t2)):
+    for word, lanes in enumerate((u1, u2, v1, v2, w1, w2)):
         store(state, word, lanes)
