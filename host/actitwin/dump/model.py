@@ -1,6 +1,7 @@
 """What a dump holds."""
 
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ from .headers import Header
 from .records import Integers
 
 _SAMPLES_AT_ONCE = 1 << 17
+_RUNS_AT_ONCE = 1024
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,18 @@ class Runs(NamedTuple):
         counts = np.empty((int(self.size[which].sum()), 3), np.int16)
         sound = decode_samples(self.data, self.code_start[which], self.code_end[which], self.size[which], counts)
         return counts, sound
+
+    def inspect(self) -> tuple[NDArray[np.bool_], Integers]:
+        """Which records are well formed, and the least and the greatest count on each axis among those."""
+        batches = [slice(row, row + _RUNS_AT_ONCE) for row in range(0, len(self.first) or 1, _RUNS_AT_ONCE)]
+        with ThreadPoolExecutor(2) as cores:
+            sound, least, greatest = zip(*cores.map(self._inspect, batches), strict=True)
+        return np.concatenate(sound), np.array([np.min(least, axis=0), np.max(greatest, axis=0)], np.int64)
+
+    def _inspect(self, batch: slice) -> tuple[NDArray[np.bool_], NDArray[np.int16], NDArray[np.int16]]:
+        counts, sound = self.decode(batch)
+        axes = np.ascontiguousarray((counts if sound.all() else counts[np.repeat(sound, self.size[batch])]).T)
+        return sound, axes.min(axis=1, initial=2047), axes.max(axis=1, initial=-2048)
 
     def batches(self, first: int, end: int) -> Iterator[slice]:
         """Rows `first` to `end`, in groups of bounded size that are consecutive in time."""

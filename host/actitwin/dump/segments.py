@@ -73,20 +73,8 @@ class SegmentReader:
         plausible &= self._header.configuration.raw
         first, code_start = epoch * self._slots + slot, records.at + struct.calcsize(fmt.SAMPLES_FIELDS)
         runs = Runs(self._bytes, first, size * plausible, code_start, records.at + records.length)
-        extremes = np.array([[2047] * 3, [-2048] * 3])
-        for start in range(0, len(records), 1024):
-            batch = slice(start, start + 1024)
-            counts, sound = runs.decode(batch)
-            if not sound.all():
-                counts = counts[np.repeat(sound, runs.size[batch])]
-            plausible[batch] &= sound
-            for axis in range(3):
-                column = np.ascontiguousarray(counts[:, axis])
-                extremes[:, axis] = (
-                    column.min(initial=extremes[0, axis]),
-                    column.max(initial=extremes[1, axis]),
-                )
-        kept = self._accept(records, first, first + size, plausible)
+        sound, extremes = runs.inspect()
+        kept = self._accept(records, first, first + size, plausible & sound)
         return Runs(self._bytes, first[kept], size[kept], code_start[kept], runs.code_end[kept]), extremes
 
     def _epochs(self) -> Epochs:
