@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+LOWEST_COUNT, HIGHEST_COUNT = -2048, 2047
 COUNTS_PER_G = 250
 UNITS_PER_COUNT = 256
 UNITS_PER_G = COUNTS_PER_G * UNITS_PER_COUNT

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from . import recordings
-from .arithmetic import COUNTS_PER_G
+from .arithmetic import COUNTS_PER_G, HIGHEST_COUNT
 from .dump import Dump, Segment, looks_like_dump, read_dump
 from .dump.timing import times_ms
 from .errors import DataWarning, InputError
@@ -18,7 +18,7 @@ from .recordings import Block, Recording
 from .zones import from_ms
 
 _LONGEST_DAYS = 400
-_RANGE_G = 2047 / COUNTS_PER_G
+_RANGE_G = HIGHEST_COUNT / COUNTS_PER_G
 
 
 def read_recording(

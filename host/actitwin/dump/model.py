@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arithmetic import HIGHEST_COUNT, LOWEST_COUNT
 from ..settings import Settings
 from ..zones import from_ms, iso
 from .headers import Header
@@ -71,6 +72,7 @@ class Runs(NamedTuple):
 
     def inspect(self) -> tuple[NDArray[np.bool_], Integers]:
         """Which records are well formed, and the least and the greatest count on each axis among those."""
+        # With no records there is one empty batch, so that the results keep their shapes.
         batches = [slice(row, row + _RUNS_AT_ONCE) for row in range(0, len(self.first) or 1, _RUNS_AT_ONCE)]
         with ThreadPoolExecutor(2) as cores:
             sound, least, greatest = zip(*cores.map(self._inspect, batches), strict=True)
@@ -79,7 +81,7 @@ class Runs(NamedTuple):
     def _inspect(self, batch: slice) -> tuple[NDArray[np.bool_], NDArray[np.int16], NDArray[np.int16]]:
         counts, sound = self.decode(batch)
         axes = np.ascontiguousarray((counts if sound.all() else counts[np.repeat(sound, self.size[batch])]).T)
-        return sound, axes.min(axis=1, initial=2047), axes.max(axis=1, initial=-2048)
+        return sound, axes.min(axis=1, initial=HIGHEST_COUNT), axes.max(axis=1, initial=LOWEST_COUNT)
 
     def batches(self, first: int, end: int) -> Iterator[slice]:
         """Rows `first` to `end`, in groups of bounded size that are consecutive in time."""

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arithmetic import COUNTS_PER_G
+from ..arithmetic import COUNTS_PER_G, HIGHEST_COUNT, LOWEST_COUNT
 from ..dump import Segment
 from ..dump.spans import outside
 from ..recordings import Recording, resample
@@ -25,7 +25,7 @@ class Evidence(Protocol):
 
 def to_counts(xyz: NDArray[np.float64]) -> Counts:
     """What the ideal sensor makes of these accelerations."""
-    return np.clip(np.rint(xyz * COUNTS_PER_G), -2048, 2047).astype(np.int16)
+    return np.clip(np.rint(xyz * COUNTS_PER_G), LOWEST_COUNT, HIGHEST_COUNT).astype(np.int16)
 
 
 @dataclass

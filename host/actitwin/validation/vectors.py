@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arithmetic import HIGHEST_COUNT, LOWEST_COUNT
 from ..configuration import Configuration
 from ..documents import Document
 from ..dump import Finding
@@ -67,8 +68,8 @@ def check_epochs(path: Path, folder: Path, encoding: str | None = None) -> Valid
     """Compare a CSV of integers, laid out like `expected.csv`, with the reference run on the folder's samples."""
     settings = _settings_in(folder)
     counts = _columns(folder / "samples.csv", ("x", "y", "z"), None)
-    if not len(counts) or counts.min() < -2048 or counts.max() > 2047:
-        raise InputError(f"{folder / 'samples.csv'} must hold counts from -2048 to 2047")
+    if not len(counts) or counts.min() < LOWEST_COUNT or counts.max() > HIGHEST_COUNT:
+        raise InputError(f"{folder / 'samples.csv'} must hold counts from {LOWEST_COUNT} to {HIGHEST_COUNT}")
     expected = expected_integers(settings, counts.astype(np.int16))
     found = _columns(path, tuple(settings.signals), encoding)
     result = Validation(str(path))

@@ -6,14 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arithmetic import Arithmetic
+from ...arithmetic import HIGHEST_COUNT, LOWEST_COUNT, Arithmetic
 from ...errors import InputError
 from ...signals import SIGNALS, datasets_for
 from ..framing import Frame, Framer, Grid, Integers, Spans
 from .accumulators import above, accumulate
 from .datasets import Datasets
-
-_LOWEST_COUNT, _HIGHEST_COUNT = -2048, 2047
 
 
 class QuantisedEpochs(NamedTuple):
@@ -81,7 +79,7 @@ class QuantisedModel:
             values[:, column] = epochs.count(counted)
         self._has_previous = True
         words = np.hstack([np.empty((len(values), 0)), *states]).astype(np.int64)
-        clipped = epochs.count(((counts == _LOWEST_COUNT) | (counts == _HIGHEST_COUNT)).any(axis=0))
+        clipped = epochs.count(((counts == LOWEST_COUNT) | (counts == HIGHEST_COUNT)).any(axis=0))
         return QuantisedEpochs(frame.index, epochs.sizes, clipped, _stuck(counts, epochs), values, words)
 
     def _changes(self, signal: str, is_above: NDArray[np.bool_]) -> NDArray[np.bool_]:
