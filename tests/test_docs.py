@@ -12,7 +12,7 @@ import pytest
 
 import actitwin
 from actitwin.link import frames
-from actitwin.plans import read_plan, settings_from
+from actitwin.settings.plans import read_plan, settings_from
 from actitwin_firmware import log_format as fmt
 from hardware import generate
 from tests.support.runtimes import ROOT

@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from .calibration import Calibration as Calibration
     from .dump import read_dump as read_dump
+    from .dump.as_recording import read_recording as read_recording
     from .errors import ActitwinError as ActitwinError
     from .errors import DataWarning as DataWarning
     from .errors import DeviceError as DeviceError
     from .errors import InputError as InputError
     from .export.dumps import export_dump as export_dump
     from .export.tables import epoch_table as epoch_table
-    from .inputs import read_recording as read_recording
     from .link.client import Client as Client
-    from .movement import synthetic as synthetic
     from .recordings import from_array as from_array
+    from .recordings.synthetic import synthetic as synthetic
     from .reference.ideal import compute as compute
     from .reference.ideal import metrics as metrics
     from .reference.method import Method as Method
@@ -47,8 +47,8 @@ _HOMES = {
     "from_array": "recordings",
     "metrics": "reference.ideal",
     "read_dump": "dump",
-    "read_recording": "inputs",
-    "synthetic": "movement",
+    "read_recording": "dump.as_recording",
+    "synthetic": "recordings.synthetic",
     "validate": "validation",
     "write_report": "report",
 }

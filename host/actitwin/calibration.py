@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from .documents import Document
 from .errors import InputError
-from .files import PathLike
+from .support.files import PathLike
+from .support.versioned_json import Document
 
 _FILE = Document("actitwin calibration", 1, "a calibration", "calibrate")
 _LARGEST = 100.0

@@ -12,22 +12,21 @@ from actitwin_emulator import Emulator, Motion, Sensor
 from actitwin_emulator.chips.w25q import PARTS
 from actitwin_emulator.server import Server
 
-from . import jit  # noqa: F401  Announces the compilation of the firmware's kernels too.
 from .dump import Dump, read_dump
+from .dump.as_recording import read_recording
 from .dump.headers import REPLAY_TOKEN
 from .errors import DataWarning, InputError
-from .files import PathLike, whole_file
-from .inputs import read_recording
+from .export.overwriting import refuse_overwriting
 from .link.client import Client
 from .link.commands import Commands
 from .link.transport import HostClock, Transport
-from .movement import KINDS, synthetic
-from .overwriting import refuse_overwriting
-from .progress import progress
 from .recordings import Recording, resample
 from .recordings.read_ahead import read_ahead
+from .recordings.synthetic import KINDS, synthetic
 from .settings import Settings
-from .zones import from_ms, parse_zone, to_ms, zone_of
+from .support.files import PathLike, whole_file
+from .support.progress import progress
+from .support.zones import from_ms, parse_zone, to_ms, zone_of
 
 _SET_UP = timedelta(seconds=5)
 _STEPS = 200

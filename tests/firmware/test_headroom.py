@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from actitwin import Settings, validate
-from actitwin.configuration import Configuration
+from actitwin.settings.encoding import Configuration
 from actitwin.signals import DATASETS, DEVICE_RATES, SIGNALS
 from actitwin.validation.bounds import reaches
 from actitwin_firmware import log_format as fmt

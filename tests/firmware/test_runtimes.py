@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 from actitwin import Settings, Twin, from_array, read_dump, read_recording, validate
-from actitwin.configuration import Configuration
 from actitwin.link.bundle import bundle, library_files
 from actitwin.recordings import resample
+from actitwin.settings.encoding import Configuration
 from actitwin.validation.evidence import to_counts
 from actitwin_emulator.engines import remote_board
 from actitwin_firmware.kernels import Kernels

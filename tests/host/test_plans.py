@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 
 from actitwin import Calibration, InputError, Settings
-from actitwin.configuration import Configuration
-from actitwin.plans import device_key, read_plan, read_subjects, settings_from
+from actitwin.settings.encoding import Configuration
+from actitwin.settings.plans import device_key, read_plan, read_subjects, settings_from
 from tests.support.strategies import device_settings
 
 PLAN = 'rate = 25\nsignals = ["enmo", "PIM(UFNM)"]\nraw = false\nthreshold = 0.1\nsubject = "Zoë"\n'

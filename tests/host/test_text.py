@@ -1,8 +1,8 @@
 import pytest
 
-from actitwin import text
 from actitwin.errors import DataWarning, InputError
-from actitwin.text import read_table, read_text
+from actitwin.support import text
+from actitwin.support.text import read_table, read_text
 
 TABLE = "subject,name\nS1,Zoë\nS2,Åse\n"
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from actitwin import Calibration, Settings
-from actitwin.configuration import Configuration
+from actitwin.settings.encoding import Configuration
 from actitwin.signals import DATASETS
 from actitwin.validation.bounds import reaches
 from actitwin.validation.filter_gains import NODES, responses, rounding_errors

@@ -7,7 +7,7 @@ import zlib
 
 import numpy as np
 
-from actitwin.configuration import Configuration
+from actitwin.settings.encoding import Configuration
 from actitwin_emulator.engines.compiled import compiled_kernels
 from actitwin_firmware import log_format as fmt
 from actitwin_firmware.configuration import Configuration as DeviceConfiguration

@@ -10,11 +10,11 @@ import numpy as np
 import polars as pl
 
 from ..calibration import Calibration
-from ..configuration import Configuration
+from ..dump.as_recording import read_recording
 from ..errors import DataWarning, InputError
-from ..inputs import read_recording
 from ..recordings import Recording
 from ..settings import Settings
+from ..settings.encoding import Configuration
 from .cohort import Reader, Sources, over
 from .figures.sphere import draw_calibrations
 from .result import Result, described

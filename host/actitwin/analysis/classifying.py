@@ -10,12 +10,12 @@ import polars as pl
 
 from ..calibration import Calibration
 from ..dump import Dump
+from ..dump.as_recording import read_recording
 from ..errors import DataWarning, InputError
 from ..export.tables import Part, typed_time
 from ..export.writers import choose_format, write_parts
-from ..files import PathLike
-from ..inputs import read_recording
 from ..recordings import Recording
+from ..support.files import PathLike
 from .classification import Classification, SleepRule, best_published, classify_wearings
 from .cohort import Reader, Sources, dump_or_recording, over
 from .cut_points import PUBLISHED, CutPoints, published

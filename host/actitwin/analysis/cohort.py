@@ -9,12 +9,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from ..batch import run_batch
 from ..dump import Dump, looks_like_dump, read_dump
+from ..dump.as_recording import warn_of_damage
 from ..errors import DataWarning, InputError
-from ..files import PathLike
-from ..inputs import warn_of_damage
 from ..recordings import Recording
+from ..support.batch import run_batch
+from ..support.files import PathLike
 
 T = TypeVar("T")
 Sources = Recording | PathLike | Iterable[Recording] | Iterable[PathLike]

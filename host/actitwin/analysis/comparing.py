@@ -10,8 +10,8 @@ from types import MappingProxyType
 import numpy as np
 import polars as pl
 
+from ..dump.as_recording import read_recording
 from ..errors import DataWarning, InputError
-from ..inputs import read_recording
 from ..recordings import Recording
 from ..reference.framing import Floats
 from ..reference.method import Method

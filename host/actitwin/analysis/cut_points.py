@@ -8,12 +8,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..documents import Document
 from ..errors import InputError
-from ..files import PathLike
 from ..reference.framing import Floats, Integers
 from ..reference.method import LARGEST_G
 from ..signals import SIGNALS, find
+from ..support.files import PathLike
+from ..support.versioned_json import Document
 
 #: In the order of display. The last five are in the order of intensity.
 CLASSES = ("missing", "non-wear", "sleep", "sedentary", "light", "moderate", "vigorous")

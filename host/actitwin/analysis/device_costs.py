@@ -9,8 +9,6 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import polars as pl
 
-from ..arithmetic import COUNTS_PER_G
-from ..configuration import Configuration
 from ..errors import InputError
 from ..recordings import Recording, from_array
 from ..reference.framing import Floats
@@ -18,7 +16,9 @@ from ..reference.method import Method
 from ..reference.quantised import QuantisedModel
 from ..reference.scales import to_physical
 from ..settings import Settings
+from ..settings.encoding import Configuration
 from ..signals import DEVICE_RATES
+from ..signals.arithmetic import COUNTS_PER_G
 from .wearing import whole_epochs
 
 # Flash use is measured on evenly spread excerpts of so many samples, and about so many in all.

@@ -13,12 +13,12 @@ import polars as pl
 
 from ..calibration import Calibration
 from ..dump import Dump
+from ..dump.as_recording import read_recording
 from ..errors import DataWarning, InputError
-from ..files import PathLike
-from ..inputs import read_recording
 from ..recordings import Recording
 from ..reference.framing import Floats, Integers
 from ..signals import GROUPS, select
+from ..support.files import PathLike
 from .cohort import Cohort, Reader, Sources, dump_or_recording, over
 from .cut_points import PUBLISHED, SAME_RATE, SLEEP, CutPoints, signal_named
 from .figures.matrices import draw_confusions

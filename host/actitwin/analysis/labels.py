@@ -12,11 +12,11 @@ import numpy as np
 import polars as pl
 
 from ..errors import InputError
-from ..files import PathLike
 from ..recordings.text_times import TextTimes
 from ..reference.framing import Integers
-from ..text import read_table
-from ..zones import parse_zone, to_ms
+from ..support.files import PathLike
+from ..support.text import read_table
+from ..support.zones import parse_zone, to_ms
 from .cut_points import CLASSES, MISSING, SLEEP
 from .wearing import Wearing
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..progress import progress
 from ..reference.framing import Floats, Integers
+from ..support.progress import progress
 from .cut_points import CLASSES, SLEEP
 
 LEARNED = CLASSES[SLEEP:]

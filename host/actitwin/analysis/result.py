@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from ..errors import InputError
+from ..export.overwriting import refuse_overwriting
 from ..export.writers import write_table
-from ..files import PathLike, whole_file
-from ..overwriting import refuse_overwriting
 from ..reference.method import Method
+from ..support.files import PathLike, whole_file
 from .cohort import Cohort
 
 if TYPE_CHECKING:

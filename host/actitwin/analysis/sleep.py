@@ -4,9 +4,9 @@ import numpy as np
 import polars as pl
 from scipy import ndimage
 
-from ..progress import progress
 from ..recordings import Recording
 from ..reference.framing import Floats, Integers
+from ..support.progress import progress
 from .stillness import LEAST_COVERAGE, Flags, lasting, runs
 
 STEP_SECONDS = 5

@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 import polars as pl
 
+from ..dump.as_recording import read_recording
 from ..errors import DataWarning, InputError
-from ..inputs import read_recording
 from ..recordings import Recording
 from ..reference.framing import Floats
 from ..reference.ideal import dataset

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ..arithmetic import COUNTS_PER_G
+from ..dump.as_recording import read_recording
 from ..errors import DataWarning, InputError
-from ..inputs import read_recording
 from ..recordings import Recording, resample
 from ..reference.framing import Floats
 from ..reference.method import Method
 from ..signals import DEVICE_RATES, SIGNALS
+from ..signals.arithmetic import COUNTS_PER_G
 from .calibrating import fit_recording
 from .cohort import Reader, Sources, over
 from .correlation import across_recordings, correlation, require_epochs

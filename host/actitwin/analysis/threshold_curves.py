@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 import polars as pl
 
+from ..dump.as_recording import read_recording
 from ..errors import InputError
-from ..inputs import read_recording
 from ..recordings import Recording
 from ..reference.ideal.survey import survey
 from ..reference.method import Method

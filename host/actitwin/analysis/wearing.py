@@ -9,15 +9,15 @@ import polars as pl
 
 from ..calibration import Calibration
 from ..dump import Dump, Segment
+from ..dump.as_recording import choose, recording_of
 from ..errors import InputError
 from ..export.tables import segment_epochs, typed_time
-from ..inputs import choose, recording_of
 from ..recordings import Recording, resample
 from ..recordings.limits import check_rate
 from ..reference.framing import Floats
 from ..reference.ideal import metrics
 from ..reference.method import Method
-from ..zones import from_ms, to_ms, zone_of
+from ..support.zones import from_ms, to_ms, zone_of
 from .cut_points import is_sum
 from .stillness import LEAST_COVERAGE
 

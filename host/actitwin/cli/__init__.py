@@ -13,7 +13,7 @@ import typer
 
 from .. import __version__
 from ..errors import ActitwinError, DataWarning
-from ..progress import display
+from ..support.progress import display
 from . import analyses, devices, dumps, emulation, recordings, reports
 from .output import UNUSABLE, complain, progress_bar
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn, TypeVar
 from typer import Option
 
 from ..errors import InputError
-from ..overwriting import refuse_overwriting
+from ..export.overwriting import refuse_overwriting
 from ..signals import DEFAULT_THRESHOLD
 from .options import Cohort, MethodOptions, Reading, a_file, names_in
 from .output import FAILED, SUCCESS, finish, say

@@ -108,10 +108,10 @@ def start(
     encoding: Encoding = None,
 ) -> None:
     """Set the clock and begin recording."""
-    from .. import plans
     from ..dump.summary import quoted
     from ..link.overview import Overview
-    from ..zones import iso, local_zone
+    from ..settings import plans
+    from ..support.zones import iso, local_zone
 
     plan = device.plan(encoding)
     settings = plans.settings_from({**plan, "zone": plan.get("zone") or local_zone()})

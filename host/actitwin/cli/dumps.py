@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Option
 
-from ..overwriting import refuse_overwriting
+from ..export.overwriting import refuse_overwriting
 from .options import Cohort, DeviceOptions, Json, Output, Reading, Session, grouped
 from .output import FAILED, NOT_CHECKED, SUCCESS, finish, say, say_json
 
@@ -20,7 +20,7 @@ app = typer.Typer()
 
 def _validate_file(against: Path | None, reading: Reading, path: Path) -> "Verdict":
     from .. import validation
-    from ..inputs import read_session
+    from ..dump.as_recording import read_session
 
     if against and against.is_dir():
         from ..validation.vectors import check_epochs
@@ -44,7 +44,7 @@ def validate(
     junit: Annotated[Path | None, Option(metavar="FILE", help="Also write the results as JUnit XML.")] = None,
 ) -> None:
     """Check that dumps are intact, bit-exact and accurate."""
-    from ..batch import run_batch
+    from ..support.batch import run_batch
     from ..validation.junit import write_junit
 
     if junit:
@@ -68,7 +68,7 @@ def validate(
 def info(file: Path, reading: Reading, json: Json = False) -> None:
     """Show a dump's sessions, settings, gaps and damage; or how a recording was understood."""
     from ..dump import looks_like_dump, summary
-    from ..inputs import read_session
+    from ..dump.as_recording import read_session
     from ..recordings import describe
 
     if looks_like_dump(file):
@@ -120,7 +120,7 @@ def vectors(
     output: Annotated[Path, Option("--output", "-o", help="The folder to write.")], device: DeviceOptions
 ) -> None:
     """Write test vectors for a port of the device: samples, configuration and expected integers."""
-    from ..plans import settings_from
+    from ..settings.plans import settings_from
     from ..validation.vectors import write_vectors
 
     write_vectors(settings_from(device.plan()), output)

@@ -10,7 +10,7 @@ import typer
 from typer import Argument, Option
 
 from ..errors import InputError
-from ..overwriting import refuse_overwriting
+from ..export.overwriting import refuse_overwriting
 from .options import DeviceOptions, EmulatorOptions, Output, Reading, grouped
 from .output import FAILED, SUCCESS, complain, say
 
@@ -25,11 +25,11 @@ def demo(
     """Emulate a synthetic day, download it, validate it, and write the report."""
     from ..dump import read_dump
     from ..export.dumps import export_dump
-    from ..files import whole_file
-    from ..movement import synthetic
+    from ..recordings.synthetic import synthetic
     from ..report import write_report
     from ..settings import Settings
     from ..simulation import Twin
+    from ..support.files import whole_file
     from ..validation import validate
 
     output.mkdir(parents=True, exist_ok=True)
@@ -58,7 +58,7 @@ def emulate(
     recording: Path, output: Output, device: DeviceOptions, emulator: EmulatorOptions, reading: Reading
 ) -> None:
     """Replay a recording through the emulated device, and write its dump."""
-    from ..plans import settings_from
+    from ..settings.plans import settings_from
 
     refuse_overwriting(output, recording, writes_replay=True)
     settings = settings_from(device.plan(reading.encoding))

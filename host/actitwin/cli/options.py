@@ -81,7 +81,7 @@ class Reading:
     session: Session = None
 
     def read(self, path: Path) -> "Recording":
-        from ..inputs import read_recording
+        from ..dump.as_recording import read_recording
 
         options = asdict(self)
         return read_recording(path, zone=options.pop("input_zone"), **options)
@@ -107,8 +107,8 @@ class MethodOptions:
 
     def method(self) -> "Method":
         from ..calibration import Calibration
-        from ..plans import parse_threshold
         from ..reference.method import Method
+        from ..settings.plans import parse_threshold
 
         given = {name: value for name, value in asdict(self).items() if value is not None}
         given.update(signals=names_in(self.signals), threshold=parse_threshold(self.threshold))
@@ -133,7 +133,7 @@ class DeviceOptions:
     config: Annotated[Path | None, Option(metavar="FILE", help="Settings in TOML; options override them.")] = None
 
     def plan(self, encoding: str | None = None) -> dict[str, Any]:
-        from ..plans import read_plan
+        from ..settings.plans import read_plan
 
         given = asdict(self) | {"signals": names_in(self.signals) or None, "config": None}
         stored = read_plan(self.config, encoding) if self.config else {}

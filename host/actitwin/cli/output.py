@@ -10,7 +10,7 @@ from typing import NoReturn
 
 import typer
 
-from ..progress import Reached, display
+from ..support.progress import Reached, display
 
 SUCCESS, FAILED, UNUSABLE, NOT_CHECKED = range(4)
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")

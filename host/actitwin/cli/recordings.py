@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from ..overwriting import refuse_overwriting
+from ..export.overwriting import refuse_overwriting
 from ..signals import DEVICE_RATES, SIGNALS
 from .options import Cohort, MethodOptions, Output, Reading, grouped
 from .output import FAILED, SUCCESS, finish, say
@@ -28,9 +28,9 @@ def metrics(
 ) -> None:
     """Compute signals from recordings with the ideal reference."""
     method = options.method()
-    from ..batch import run_batch
     from ..export.measured import measure, write_measured
     from ..export.writers import choose_format
+    from ..support.batch import run_batch
 
     refuse_overwriting(output, *recordings)
     format = choose_format(output, format, ("csv", "parquet", "awd")[: 3 if len(recordings) == 1 else 2])

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from ..overwriting import refuse_overwriting
+from ..export.overwriting import refuse_overwriting
 from .options import Output, Reading, grouped
 from .output import FAILED, NOT_CHECKED, SUCCESS, say
 
@@ -22,7 +22,7 @@ def report(
     against: Annotated[Path | None, Option(metavar="RECORDING", help="What the device was fed.")] = None,
 ) -> None:
     """Validate a dump, and write the result with its charts as one self-contained HTML page."""
-    from ..inputs import read_session
+    from ..dump.as_recording import read_session
     from ..report import write_report
 
     refuse_overwriting(output, dump, *filter(None, [against]))

@@ -6,7 +6,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 from numpy.typing import NDArray
 
-from ..jit import jit
+from ..support.jit import jit
 from .records import Integers
 
 _ESCAPE = 9

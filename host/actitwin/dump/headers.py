@@ -6,9 +6,9 @@ from datetime import datetime
 
 from actitwin_firmware import log_format as fmt
 
-from ..configuration import Configuration, tagged
 from ..errors import InputError
-from ..zones import from_ms
+from ..settings.encoding import Configuration, tagged
+from ..support.zones import from_ms
 from .records import Records
 
 _FIELDS_SIZE = struct.calcsize(fmt.HEADER_FIELDS)

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arithmetic import HIGHEST_COUNT, LOWEST_COUNT
 from ..settings import Settings
-from ..zones import from_ms, iso
+from ..signals.arithmetic import HIGHEST_COUNT, LOWEST_COUNT
+from ..support.zones import from_ms, iso
 from .headers import Header
 from .records import Integers
 

@@ -8,7 +8,7 @@ import numpy as np
 from actitwin_firmware import log_format as fmt
 
 from ..errors import InputError
-from ..files import PathLike
+from ..support.files import PathLike
 from .headers import Header, NewerFormatError, read_header
 from .model import Dump, Finding
 from .records import OVERHEAD, Records, scan

@@ -7,7 +7,7 @@ from typing import Any
 
 from actitwin_firmware import log_format as fmt
 
-from ..zones import iso
+from ..support.zones import iso
 from .model import Dump, Finding, Segment
 from .timing import clock_error, is_drift
 

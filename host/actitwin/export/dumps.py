@@ -9,15 +9,15 @@ import numpy as np
 import polars as pl
 
 from ..dump import Dump, Segment
+from ..dump.as_recording import alike, choose, on_one_grid, recording_of, warn_of_damage, with_samples
 from ..dump.timing import clock_error, is_drift, times_ms
 from ..errors import DataWarning, InputError
-from ..files import PathLike
-from ..inputs import alike, choose, on_one_grid, recording_of, warn_of_damage, with_samples
-from ..overwriting import refuse_overwriting
-from ..progress import progress
 from ..signals import find
-from ..zones import from_ms
+from ..support.files import PathLike
+from ..support.progress import progress
+from ..support.zones import from_ms
 from .foreign import write_awd, write_ggir
+from .overwriting import refuse_overwriting
 from .tables import Part, epoch_parts, sample_parts, segment_epochs
 from .writers import choose_format, write_parts
 

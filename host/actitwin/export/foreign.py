@@ -10,10 +10,10 @@ import polars as pl
 
 from .. import __version__
 from ..errors import DataWarning, InputError
-from ..files import PathLike, whole_file
-from ..progress import progress
 from ..recordings import Recording
 from ..signals import SIGNALS
+from ..support.files import PathLike, whole_file
+from ..support.progress import progress
 
 _AWD_EPOCHS = {15: "1", 30: "2", 60: "4", 120: "8", 300: "20", 2: "81", 5: "C1", 10: "C2"}
 # Not strftime's, which follow the locale.

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from ..errors import DataWarning
-from ..files import PathLike
 from ..recordings import Recording
 from ..reference.ideal import metrics
 from ..reference.method import Method
 from ..signals import SIGNALS
-from ..zones import zone_of
+from ..support.files import PathLike
+from ..support.zones import zone_of
 from .foreign import write_awd
 from .tables import Part
 from .writers import write_parts

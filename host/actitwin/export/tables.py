@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ..arithmetic import COUNTS_PER_G
 from ..dump import Dump, Segment
+from ..dump.as_recording import choose
 from ..dump.records import Integers
 from ..dump.timing import times_ms
-from ..inputs import choose
 from ..reference.scales import to_physical
+from ..signals.arithmetic import COUNTS_PER_G
 
 _FLAGS = ("coverage", "clipped", "stuck", "session", "segment", "epoch")
 

@@ -10,8 +10,8 @@ from polars.io.plugins import register_io_source
 
 from .. import __version__
 from ..errors import InputError
-from ..files import PathLike, whole_file
-from ..zones import from_ms
+from ..support.files import PathLike, whole_file
+from ..support.zones import from_ms
 from .tables import Part, typed_time
 
 _SUFFIXES = {".parquet": "parquet", ".pq": "parquet", ".awd": "awd"}

@@ -10,10 +10,10 @@ from actitwin_firmware import wire
 
 from ..dump.headers import Header
 from ..errors import DeviceError, InputError
-from ..files import PathLike
-from ..progress import progress
 from ..settings import Settings
-from ..zones import to_ms
+from ..support.files import PathLike
+from ..support.progress import progress
+from ..support.zones import to_ms
 from .commands import Commands
 from .download import download
 from .ports import open_port

@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from actitwin_firmware import log_format as fmt
 from actitwin_firmware import wire
 
-from ..configuration import Configuration
 from ..dump.headers import Header, read_header
 from ..dump.records import scan
 from ..errors import DeviceError, InputError
-from ..memory_budget import explain_shortage
 from ..settings import Settings
+from ..settings.encoding import Configuration
+from ..settings.memory_budget import explain_shortage
 from .replies import Identity, RefusalError, Status, unpack
 from .transport import NoReplyError, Transport
 

@@ -12,8 +12,8 @@ from actitwin_firmware.log_format import PAGE
 
 from ..dump.records import scan
 from ..errors import DataWarning, DeviceError, InputError
-from ..files import PathLike
-from ..progress import progress
+from ..support.files import PathLike
+from ..support.progress import progress
 from .commands import Commands
 from .replies import RefusalError
 

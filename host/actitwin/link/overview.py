@@ -5,10 +5,10 @@ from typing import Self
 
 from actitwin_firmware.drivers.lis3dh import IDENTITY
 
-from ..capacity import bytes_a_day
 from ..dump.summary import quoted
 from ..settings import Settings
-from ..zones import from_ms, iso
+from ..settings.flash_budget import bytes_a_day
+from ..support.zones import from_ms, iso
 from .client import Client
 from .replies import Identity, Status, chip_advice
 

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..progress import progress
+from ..support.progress import progress
 from .archives import Archive
 from .limits import BLOCK_SAMPLES, check_rate
 from .options import Options, fixed_offset

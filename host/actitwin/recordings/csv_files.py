@@ -6,15 +6,9 @@ from datetime import UTC
 
 import polars as pl
 
-from .. import text
 from ..errors import InputError
-from .csv_headers import (
-    apply_actilife_header,
-    apply_geneactiv_header,
-    check_actilife_is_raw,
-    is_actilife,
-    is_geneactiv,
-)
+from ..support import text
+from .csv_headers import apply_actilife_header, apply_geneactiv_header, check_actilife_is_raw, is_actilife, is_geneactiv
 from .csv_layout import BLANKS, COMMENT, SPACES, Layout, find_layout
 from .options import Options
 from .rows import Rows

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, replace
 
 from ..errors import InputError
-from ..text import DELIMITERS, split_separator_line, trim
+from ..support.text import DELIMITERS, split_separator_line, trim
 from .columns import Columns, find_columns
 from .units import unit_named
 

@@ -16,7 +16,7 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..progress import progress
+from ..support.progress import progress
 from .columns import find_columns, time_unit
 from .limits import BLOCK_SAMPLES, check_samples
 from .numeric_times import NumericTimes, understand_numbers

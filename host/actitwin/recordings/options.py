@@ -6,7 +6,7 @@ from datetime import UTC, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
 from ..errors import InputError
-from ..text import detect_encoding
+from ..support.text import detect_encoding
 from .limits import check_rate
 from .units import unit_named
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from ..errors import InputError
-from ..progress import progress
+from ..support.progress import progress
 from .columns import Columns, find_columns
 from .limits import BLOCK_SAMPLES, check_samples
 from .options import Options

@@ -5,9 +5,9 @@ import warnings
 from pathlib import Path
 from typing import Literal
 
-from .. import text
 from ..errors import DataWarning, InputError
-from ..files import PathLike
+from ..support import text
+from ..support.files import PathLike
 from . import axivity, geneactiv, szeged
 from .actigraph import read_gt3x
 from .archives import Archive

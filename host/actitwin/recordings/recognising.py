@@ -3,8 +3,8 @@
 import codecs
 from pathlib import Path
 
-from .. import text
 from ..errors import InputError
+from ..support import text
 from . import axivity, geneactiv, szeged
 from .csv_layout import find_layout
 from .streams import Source

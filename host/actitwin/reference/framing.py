@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ..jit import jit
+from ..support.jit import jit
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]

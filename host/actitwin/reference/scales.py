@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..arithmetic import UNITS_PER_G
 from ..signals import SIGNALS
+from ..signals.arithmetic import UNITS_PER_G
 
 
 def to_physical(values: ArrayLike, samples: ArrayLike, signals: Sequence[str], rate: int) -> NDArray[np.float64]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from ..zones import parse_zone, to_ms
+from ..support.zones import parse_zone, to_ms
 from .tracks import Track
 
 _HOUR, DAY = 3600, 86400

@@ -9,7 +9,7 @@ import numpy as np
 from ..analysis.classification import CLASSES, Classification, classify_dump
 from ..dump import Dump
 from ..errors import DataWarning, InputError
-from ..zones import from_ms
+from ..support.zones import from_ms
 from .canvas import Canvas
 from .tracks import Track
 from .wording import duration, hours_and_minutes, listed, moment

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 
 from .. import __version__
-from ..arithmetic import COUNTS_PER_G
 from ..settings import Settings
 from ..signals import DATASETS, FILTERS, SIGNALS, datasets_for
+from ..signals.arithmetic import COUNTS_PER_G
 from ..validation import Validation
 from .strips import comparisons_on
 from .tracks import Track, seconds_of

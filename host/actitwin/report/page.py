@@ -13,11 +13,11 @@ from ..analysis.classification import Classification
 from ..dump import Dump
 from ..dump.summary import gaps
 from ..errors import InputError
-from ..files import PathLike, whole_file
-from ..overwriting import refuse_overwriting
-from ..progress import progress
+from ..export.overwriting import refuse_overwriting
 from ..recordings import Recording
 from ..signals import SIGNALS
+from ..support.files import PathLike, whole_file
+from ..support.progress import progress
 from ..validation import Validation, validate
 from . import wording
 from .actogram import Actogram, actogram

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..dump import Dump, Segment
 from ..reference.scales import to_physical
 from ..settings import Settings
-from ..zones import from_ms
+from ..support.zones import from_ms
 from .columns import Flags, Floats
 from .wording import duration, moment
 

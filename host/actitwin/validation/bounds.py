@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arithmetic import UNITS_PER_COUNT, UNITS_PER_G, Arithmetic
 from ..signals import AXES, DATASETS, SIGNALS, Signal, datasets_for
+from ..signals.arithmetic import UNITS_PER_COUNT, UNITS_PER_G, Arithmetic
 from .filter_gains import gains
 
 #: After a loss the ideal reference has no checkpoint. This long on, what it missed is worth under a unit.

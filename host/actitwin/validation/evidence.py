@@ -7,10 +7,10 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arithmetic import COUNTS_PER_G, HIGHEST_COUNT, LOWEST_COUNT
 from ..dump import Segment
 from ..dump.spans import outside
 from ..recordings import Recording, resample
+from ..signals.arithmetic import COUNTS_PER_G, HIGHEST_COUNT, LOWEST_COUNT
 
 Counts = NDArray[np.int16]
 

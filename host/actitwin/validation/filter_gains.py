@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from actitwin_firmware.log_format import TAPS
 
-from ..arithmetic import Cascade
-from ..filter_design import design
-from ..jit import jit
 from ..reference.ideal.butterworth import impulse_response
+from ..settings.filter_design import design
 from ..signals import FILTERS
+from ..signals.arithmetic import Cascade
+from ..support.jit import jit
 
 #: By then the slowest pole, that of a 0.2 Hz corner, has decayed by e^-57.
 _RESPONSE_SECONDS = 120

@@ -5,14 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from ..arithmetic import Arithmetic
 from ..dump import Dump, Segment, read_dump
 from ..dump.spans import spans
-from ..files import PathLike
-from ..filter_design import design
-from ..progress import progress
 from ..recordings import Recording
+from ..settings.filter_design import design
 from ..signals import DATASETS, FILTERS, SIGNALS, datasets_for
+from ..signals.arithmetic import Arithmetic
+from ..support.files import PathLike
+from ..support.progress import progress
 from .evidence import Evidence, Replay
 from .results import Validation
 

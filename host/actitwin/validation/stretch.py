@@ -6,12 +6,12 @@ from concurrent.futures import Future, ThreadPoolExecutor
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arithmetic import COUNTS_PER_G
 from ..dump import Segment
 from ..reference.ideal import IdealEpochs, IdealModel
 from ..reference.quantised import QuantisedEpochs, QuantisedModel
 from ..reference.scales import to_physical
 from ..signals import SIGNALS
+from ..signals.arithmetic import COUNTS_PER_G
 from .bounds import SETTLING_SECONDS, Bounds
 from .evidence import Evidence
 from .results import MOST_LISTED, Check, Comparison, Validation

@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arithmetic import HIGHEST_COUNT, LOWEST_COUNT
-from ..configuration import Configuration
-from ..documents import Document
 from ..dump import Finding
 from ..errors import InputError
-from ..files import whole_file
 from ..reference.quantised import QuantisedModel
 from ..settings import Settings
-from ..text import read_table
+from ..settings.encoding import Configuration
+from ..signals.arithmetic import HIGHEST_COUNT, LOWEST_COUNT
+from ..support.files import whole_file
+from ..support.text import read_table
+from ..support.versioned_json import Document
 from .results import Validation
 
 _FILE = Document("actitwin vectors", 1, "the configuration of test vectors", "vectors")

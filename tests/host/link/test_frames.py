@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from actitwin import Settings, Twin, validate
-from actitwin.configuration import Configuration
 from actitwin.link import frames
+from actitwin.settings.encoding import Configuration
 from actitwin_emulator import LinkFaults
 from actitwin_firmware import wire
 from actitwin_firmware.frames import Receiver, Sender

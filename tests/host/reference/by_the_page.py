@@ -3,9 +3,9 @@
 import math
 from collections import defaultdict
 
-from actitwin.arithmetic import Arithmetic
-from actitwin.filter_design import design
+from actitwin.settings.filter_design import design
 from actitwin.signals import AXES, DATASETS, FILTERS, SIGNALS, datasets_for, select
+from actitwin.signals.arithmetic import Arithmetic
 
 
 def arithmetic_for(rate, epoch, signals="all", threshold=9600, noise=0, axis=1, calibration=(0,) * 9):

@@ -11,13 +11,13 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from actitwin import progress
 from actitwin.calibration import Calibration
 from actitwin.errors import InputError
 from actitwin.recordings import Block, Recording, from_array
 from actitwin.reference.ideal import compute, metrics
 from actitwin.reference.method import Method
 from actitwin.signals import DEFAULT_SIGNALS
+from actitwin.support import progress
 
 
 def resting(size):

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from actitwin import Settings, from_array, read_dump, validate
-from actitwin.arithmetic import Coefficient
-from actitwin.configuration import Configuration
+from actitwin.settings.encoding import Configuration
+from actitwin.signals.arithmetic import Coefficient
 from actitwin_firmware.kernels import Kernels
 from actitwin_firmware.pipeline import Pipeline
 from tests.support.rig import planted, record, wobble

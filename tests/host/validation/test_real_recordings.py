@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 from actitwin import Settings, emulate, read_dump, read_recording, validate
-from actitwin.filter_design import design
+from actitwin.settings.filter_design import design
 from actitwin.signals import DEVICE_RATES, FILTERS, SIGNALS
 from actitwin.validation.bounds import SETTLING_SECONDS
 from actitwin.validation.filter_gains import responses

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...jit import jit
+from ...support.jit import jit
 from ..framing import Floats, Frame, Integers, Spans
 from .datasets import ACTIWATCH_RANGE_G, norm
 

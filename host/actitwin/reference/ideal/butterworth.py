@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...jit import jit
 from ...signals import Filter
+from ...support.jit import jit
 from ..framing import Floats, Frame, Integers
 from ..lanes import WIDTH, load, pack, store, unpack
 from .sections import design

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ...errors import InputError
-from ...jit import jit
+from ...support.jit import jit
 from ..framing import Floats, Frame, Integers
 from ..lanes import WIDTH, floor, load, pack, rint, store, unpack
 

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from ...jit import jit
 from ...signals import AXES, DATASETS, with_inputs
+from ...support.jit import jit
 from ..framing import Floats, Frame, separate
 from ..method import Method
 from .butterworth import Butterworth

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from ...errors import InputError
-from ...progress import progress
 from ...recordings.model import Recording
 from ...recordings.read_ahead import read_ahead
 from ...signals import DATASETS, rate_must_exceed
+from ...support.progress import progress
 from ..framing import Floats, Frame, Framer, Grid
 from ..method import Method
 from .datasets import Datasets

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arithmetic import UNITS_PER_G
 from ...signals import Signal
+from ...signals.arithmetic import UNITS_PER_G
 from ..framing import Floats, Frame, Spans
 from .rounding import root, rounded, rounded_mean
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arithmetic import UNITS_PER_COUNT, UNITS_PER_G, Arithmetic
 from ...signals import AXES, DATASETS
+from ...signals.arithmetic import UNITS_PER_COUNT, UNITS_PER_G, Arithmetic
 from ..framing import Floats, Frame
 from .filters import run_cascade, run_median
 from .rounding import root, rounded

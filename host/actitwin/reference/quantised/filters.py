@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arithmetic import Cascade
-from ...jit import jit
+from ...signals.arithmetic import Cascade
+from ...support.jit import jit
 from ..framing import Floats, Integers
 from ..lanes import WIDTH, floor, load, pack, store, unpack
 

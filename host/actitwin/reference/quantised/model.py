@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arithmetic import HIGHEST_COUNT, LOWEST_COUNT, Arithmetic
 from ...errors import InputError
 from ...signals import SIGNALS, datasets_for
+from ...signals.arithmetic import HIGHEST_COUNT, LOWEST_COUNT, Arithmetic
 from ..framing import Frame, Framer, Grid, Integers, Spans
 from .accumulators import above, accumulate
 from .datasets import Datasets

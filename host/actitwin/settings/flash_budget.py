@@ -1,7 +1,7 @@
 """How fast a recording fills the flash."""
 
-from .settings import Settings
-from .signals import SIGNALS
+from ..signals import SIGNALS
+from .model import Settings
 
 #: With all framing, for a wrist that moves all the time. A real day, with its sleep, takes about half.
 _BYTES_A_SAMPLE = {1: 4.9, 10: 3.2, 25: 2.8, 50: 2.5, 100: 2.1}

@@ -7,8 +7,8 @@ import cmath
 import functools
 import math
 
-from .arithmetic import Cascade, Coefficient, Section, Tap
-from .signals import Filter
+from ..signals import Filter
+from ..signals.arithmetic import Cascade, Coefficient, Section, Tap
 
 _NEIGHBOURS = 32
 _MOST_GUARD_BITS = 6

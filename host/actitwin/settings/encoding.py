@@ -11,12 +11,12 @@ import numpy as np
 
 from actitwin_firmware import log_format as fmt
 
-from .arithmetic import UNITS_PER_G, Arithmetic, Cascade, Coefficient, Section
-from .calibration import Calibration
-from .errors import InputError
+from ..calibration import Calibration
+from ..errors import InputError
+from ..signals import FILTERS, SIGNALS, Filter, Signal
+from ..signals.arithmetic import UNITS_PER_G, Arithmetic, Cascade, Coefficient, Section
 from .filter_design import design
-from .settings import Settings
-from .signals import FILTERS, SIGNALS, Filter, Signal
+from .model import Settings
 
 _Q15 = 1 << 15
 _LOWER_TRIANGLE = np.tril_indices(3)

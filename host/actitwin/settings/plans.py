@@ -10,12 +10,12 @@ from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-from .calibration import Calibration
-from .errors import InputError
-from .files import PathLike
-from .settings import Settings
-from .text import read_table, read_text
-from .zones import parse_zone
+from ..calibration import Calibration
+from ..errors import InputError
+from ..support.files import PathLike
+from ..support.text import read_table, read_text
+from ..support.zones import parse_zone
+from .model import Settings
 
 _TYPES: dict[str, tuple[tuple[type, ...], str]] = {
     "rate": ((int, float), "a number"),

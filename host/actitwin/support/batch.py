@@ -14,7 +14,7 @@ from functools import partial
 from pathlib import Path
 from typing import Generic, TypeVar
 
-from .errors import ActitwinError, DataWarning, InputError
+from ..errors import ActitwinError, DataWarning, InputError
 from .progress import progress
 
 T = TypeVar("T")

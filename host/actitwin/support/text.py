@@ -8,7 +8,7 @@ import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from .errors import DataWarning, InputError
+from ..errors import DataWarning, InputError
 from .files import PathLike
 
 MAX_BYTES = 16 * 2**20

@@ -8,9 +8,9 @@ from actitwin_firmware import log_format as fmt
 from actitwin_firmware.boards.profiles import PROFILES
 from actitwin_firmware.device import session_bytes
 
-from .configuration import Configuration
-from .errors import InputError
-from .settings import Settings
+from ..errors import InputError
+from .encoding import Configuration
+from .model import Settings
 
 
 def explain_shortage(settings: Settings, board: str, needed: int, available: int) -> str:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
-from .errors import InputError
+from ..errors import InputError
 
 DEVICE_RATES = (1, 10, 25, 50, 100)
 DEFAULT_THRESHOLD = 0.15

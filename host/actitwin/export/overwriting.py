@@ -4,8 +4,8 @@ import os
 import re
 from pathlib import Path
 
-from .errors import InputError
-from .files import PathLike
+from ..errors import InputError
+from ..support.files import PathLike
 
 # A page of zeros, and soon after it the magic of a header.
 _DUMP_START = re.compile(rb"\0{256}.*ACTW", re.DOTALL)
@@ -26,7 +26,7 @@ def refuse_overwriting(output: PathLike, *inputs: PathLike, writes_replay: bool 
     if _DUMP_START.match(head):
         kind = None if writes_replay and _is_replay(head) else "dump"
     else:
-        from .recordings.recognising import looks_like_recording
+        from ..recordings.recognising import looks_like_recording
 
         kind = "recording" if looks_like_recording(Path(output)) and not _is_our_export(output, head) else None
     if kind:
@@ -34,8 +34,8 @@ def refuse_overwriting(output: PathLike, *inputs: PathLike, writes_replay: bool 
 
 
 def _is_replay(head: bytes) -> bool:
-    from .dump.headers import REPLAY_TOKEN, read_header
-    from .dump.records import scan
+    from ..dump.headers import REPLAY_TOKEN, read_header
+    from ..dump.records import scan
 
     records, _ = scan(head, len(head))
     try:

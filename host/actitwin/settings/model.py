@@ -7,11 +7,11 @@ from typing import Literal
 
 from actitwin_firmware import log_format as fmt
 
-from . import signals as catalogue
-from .calibration import Calibration
-from .errors import InputError
-from .reference.method import Method
-from .zones import parse_zone
+from .. import signals as catalogue
+from ..calibration import Calibration
+from ..errors import InputError
+from ..reference.method import Method
+from ..support.zones import parse_zone
 
 _LONGEST_SUBJECT = 120  # Bytes.
 _LARGEST_G = 8

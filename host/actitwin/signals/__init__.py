@@ -1,0 +1,43 @@
+"""The catalogue of signals, and the integers that define them on a device."""
+
+from .catalogue import (
+    AXES,
+    BAND_AXES,
+    DATASETS,
+    DEFAULT_SIGNALS,
+    DEFAULT_THRESHOLD,
+    DEVICE_RATES,
+    FILTERS,
+    GROUPS,
+    SIGNALS,
+    Combination,
+    Dataset,
+    Filter,
+    Signal,
+    datasets_for,
+    find,
+    rate_must_exceed,
+    select,
+    with_inputs,
+)
+
+__all__ = [
+    "AXES",
+    "BAND_AXES",
+    "DATASETS",
+    "DEFAULT_SIGNALS",
+    "DEFAULT_THRESHOLD",
+    "DEVICE_RATES",
+    "FILTERS",
+    "GROUPS",
+    "SIGNALS",
+    "Combination",
+    "Dataset",
+    "Filter",
+    "Signal",
+    "datasets_for",
+    "find",
+    "rate_must_exceed",
+    "select",
+    "with_inputs",
+]

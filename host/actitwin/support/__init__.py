@@ -1,0 +1,1 @@
+"""What every part needs and none owns: files, text, time zones, progress, batches and compilation."""
