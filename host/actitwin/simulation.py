@@ -21,7 +21,7 @@ from .link.client import Client
 from .link.commands import Commands
 from .link.transport import HostClock, Transport
 from .recordings import Recording, resample
-from .recordings.read_ahead import read_ahead
+from .recordings.streams.read_ahead import read_ahead
 from .recordings.synthetic import KINDS, synthetic
 from .settings import Settings
 from .support.files import PathLike, whole_file

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from ..errors import InputError
-from ..recordings.text_times import TextTimes
+from ..recordings.timing.text_times import TextTimes
 from ..reference.framing import Integers
 from ..support.files import PathLike
 from ..support.text import read_table

@@ -26,7 +26,7 @@ def refuse_overwriting(output: PathLike, *inputs: PathLike, writes_replay: bool 
     if _DUMP_START.match(head):
         kind = None if writes_replay and _is_replay(head) else "dump"
     else:
-        from ..recordings.recognising import looks_like_recording
+        from ..recordings.formats.recognition import looks_like_recording
 
         kind = "recording" if looks_like_recording(Path(output)) and not _is_our_export(output, head) else None
     if kind:

@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo
 
 from ..errors import InputError
 from ..support.text import detect_encoding
+from .assembly.units import unit_named
 from .limits import check_rate
-from .units import unit_named
 
 
 @dataclass(frozen=True)

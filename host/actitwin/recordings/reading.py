@@ -8,17 +8,17 @@ from typing import Literal
 from ..errors import DataWarning, InputError
 from ..support import text
 from ..support.files import PathLike
-from . import axivity, geneactiv, szeged
-from .actigraph import read_gt3x
-from .archives import Archive
-from .assembly import assemble
+from .assembly.decisions import assemble
+from .assembly.rows import Rows
+from .formats import axivity, geneactiv, szeged
+from .formats.actigraph import read_gt3x
+from .formats.numpy_files import read_npy, read_npz
+from .formats.recognition import NUMPY, PARQUET, ZIP
 from .limits import MAX_FILE_BYTES
 from .model import Recording
-from .numpy_files import read_npy, read_npz
 from .options import Options, checked_options
-from .recognising import NUMPY, PARQUET, ZIP
-from .rows import Rows
-from .streams import Source
+from .streams.archives import Archive
+from .streams.pieces import Source
 
 _FORMATS = "CSV, Parquet, NumPy, Axivity .cwa, GENEActiv .bin, ActiGraph .gt3x, the Szeged binary"
 _WORKBOOK = "it is a workbook or another office document; save the sheet as CSV"
@@ -90,7 +90,7 @@ def _read_rows(source: Source, options: Options) -> Rows:
     if head.startswith(ZIP):
         return _read_zip(source, options)
     if head.startswith(PARQUET):
-        from .parquet import read_parquet
+        from .formats.parquet import read_parquet
 
         return read_parquet(source.path, options)
     for magic, advice in _OTHER_FORMATS.items():
@@ -100,7 +100,7 @@ def _read_rows(source: Source, options: Options) -> Rows:
     beginning = "".join(text.decode([head], codec))
     if text.looks_binary(beginning) or not text.trim(beginning):
         raise InputError(f"it is in none of the formats that can be read: {_FORMATS}")
-    from .csv_files import read_csv
+    from .formats.csv.reader import read_csv
 
     return read_csv(source, beginning, codec, options)
 

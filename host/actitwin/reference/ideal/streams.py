@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ...errors import InputError
 from ...recordings.model import Recording
-from ...recordings.read_ahead import read_ahead
+from ...recordings.streams.read_ahead import read_ahead
 from ...signals import DATASETS, rate_must_exceed
 from ...support.progress import progress
 from ..framing import Floats, Frame, Framer, Grid

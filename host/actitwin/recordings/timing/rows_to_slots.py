@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import finite_blocks
-from .limits import BLOCK_SAMPLES
-from .model import Block
-from .spill import Spill
+from ..arrays import finite_blocks
+from ..limits import BLOCK_SAMPLES
+from ..model import Block
+from ..streams.spill import Spill
 from .timeline import Timeline
 
 #: Gives the rows from a start to a stop, in g, with NaN where data is missing.

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ..limits import BLOCK_SAMPLES, check_rate
+from ..streams.spill import Spill
 from .cadence import Cadence
-from .limits import BLOCK_SAMPLES, check_rate
-from .spill import Spill
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]

@@ -7,16 +7,16 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import DataWarning, InputError
-from .cadence import estimate_cadence
-from .filler import Runs, idle_sleep_filler, zero_filler
-from .limits import MAX_G, check_rate, check_span
-from .model import Recording
-from .placing import interpolated_blocks, untouched_blocks
+from ...errors import DataWarning, InputError
+from ..limits import MAX_G, check_rate, check_span
+from ..model import Recording
+from ..streams.spill import Spill
+from ..timing.cadence import estimate_cadence
+from ..timing.rows_to_slots import interpolated_blocks, untouched_blocks
+from ..timing.timeline import Timeline, fit_timeline, unbroken_timeline
+from .placeholder_rows import Runs, idle_sleep_filler, zero_filler
 from .rows import Rows
-from .spill import Spill
 from .survey import Survey, survey
-from .timeline import Timeline, fit_timeline, unbroken_timeline
 from .units import ONE_G, decide_unit
 
 

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import polars as pl
 
-from ..errors import InputError
-from ..support.progress import progress
+from ...errors import InputError
+from ...support.progress import progress
+from ..assembly.rows import Rows
+from ..limits import BLOCK_SAMPLES, check_samples
+from ..options import Options
 from .columns import Columns, find_columns
-from .limits import BLOCK_SAMPLES, check_samples
-from .options import Options
-from .rows import Rows
 from .tables import collect_table
 
 _SLICE_ROWS = 4 * BLOCK_SAMPLES

@@ -12,12 +12,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
-from ..support.progress import progress
-from .archives import Archive
-from .limits import BLOCK_SAMPLES, check_rate
-from .options import Options, fixed_offset
-from .rows import Rows
+from ...errors import InputError
+from ...support.progress import progress
+from ..assembly.rows import Rows
+from ..limits import BLOCK_SAMPLES, check_rate
+from ..options import Options, fixed_offset
+from ..streams.archives import Archive
 
 Floats = NDArray[np.float64]
 _RECORD = struct.Struct("<BBIH")

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from ..errors import InputError
+from ...errors import InputError
 
 _LOCAL_HEADER = struct.Struct("<4s2xHH8xIIHH")
 _PIECE_BYTES = 2**20

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .spill import Spill
+from ..streams.spill import Spill
 
 _WINDOWS, _WINDOW_MARKS = 16, 8192
 _STRIDE = 50

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import on_all_axes
-from .limits import BLOCK_SAMPLES
-from .spill import Spill
+from ..arrays import on_all_axes
+from ..limits import BLOCK_SAMPLES
+from ..streams.spill import Spill
 
 Floats = NDArray[np.float64]
 _GRAVITY_WINDOW_SECONDS = 2

@@ -7,9 +7,9 @@ from datetime import UTC
 import numpy as np
 from numpy.typing import NDArray
 
-from .options import Options
-from .rows import Rows
-from .streams import Source
+from ..assembly.rows import Rows
+from ..options import Options
+from ..streams.pieces import Source
 
 _HEADER = struct.Struct(">6dHBBB")
 _RATES = {0x17: 1.0, 0x27: 10.0, 0x37: 25.0, 0x47: 50.0, 0x57: 100.0}

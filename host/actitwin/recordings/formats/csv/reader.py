@@ -6,14 +6,20 @@ from datetime import UTC
 
 import polars as pl
 
-from ..errors import InputError
-from ..support import text
-from .csv_headers import apply_actilife_header, apply_geneactiv_header, check_actilife_is_raw, is_actilife, is_geneactiv
-from .csv_layout import BLANKS, COMMENT, SPACES, Layout, find_layout
-from .options import Options
-from .rows import Rows
-from .streams import CHUNK_BYTES, Source
-from .tables import collect_table
+from ....errors import InputError
+from ....support import text
+from ...assembly.rows import Rows
+from ...options import Options
+from ...streams.pieces import CHUNK_BYTES, Source
+from ..tables import collect_table
+from .layout import BLANKS, COMMENT, SPACES, Layout, find_layout
+from .makers_headers import (
+    apply_actilife_header,
+    apply_geneactiv_header,
+    check_actilife_is_raw,
+    is_actilife,
+    is_geneactiv,
+)
 
 _AXES = ("x", "y", "z")
 _GENEACTIV_EPOCH_COLUMNS = 12

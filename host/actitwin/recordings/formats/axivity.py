@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..errors import InputError
+from ...errors import InputError
+from ..assembly.rows import Rows
+from ..options import Options
+from ..streams.pieces import Source
 from .actfast_pieces import add_pages
-from .options import Options
-from .rows import Rows
-from .streams import Source
 
 MAGIC = b"MD\xfc\x03"
 _HEADER_BYTES, _BLOCK_BYTES = 1024, 512

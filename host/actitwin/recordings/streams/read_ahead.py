@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from .limits import BLOCK_SAMPLES
+from ..limits import BLOCK_SAMPLES
 
 _Piece = TypeVar("_Piece")
 

@@ -8,12 +8,12 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ..errors import DataWarning, InputError
-from .arrays import on_all_axes
-from .numeric_times import understand_numbers
-from .options import fixed_offset
-from .rows import Rows
-from .text_times import AmbiguousDateError, TextTimes
+from ...errors import DataWarning, InputError
+from ..arrays import on_all_axes
+from ..assembly.rows import Rows
+from ..options import fixed_offset
+from ..timing.numeric_times import understand_numbers
+from ..timing.text_times import AmbiguousDateError, TextTimes
 
 #: Starts a pass over chunks with the float columns x, y and z, and perhaps `time`. A boolean column
 #: `garbled` marks the rows in which an axis held something other than a number or a blank.

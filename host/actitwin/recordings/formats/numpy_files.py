@@ -15,15 +15,15 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from ..errors import InputError
-from ..support.progress import progress
+from ...errors import InputError
+from ...support.progress import progress
+from ..assembly.rows import Rows, wall_seconds
+from ..assembly.units import unit_named
+from ..limits import BLOCK_SAMPLES, check_samples
+from ..options import Options
+from ..streams.pieces import Source
+from ..timing.numeric_times import NumericTimes, understand_numbers
 from .columns import find_columns, time_unit
-from .limits import BLOCK_SAMPLES, check_samples
-from .numeric_times import NumericTimes, understand_numbers
-from .options import Options
-from .rows import Rows, wall_seconds
-from .streams import Source
-from .units import unit_named
 
 _SAMPLE_KEYS = ("xyz", "acc", "accel", "acceleration", "samples", "data")
 _RATE_KEYS = ("rate", "fs", "hz", "sr", "sf", "freq", "frequency", "sfreq", "ratehz", "fshz")

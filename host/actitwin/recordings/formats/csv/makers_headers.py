@@ -4,9 +4,9 @@ import re
 from dataclasses import replace
 from datetime import datetime, timedelta
 
-from ..errors import InputError
-from .options import fixed_offset
-from .rows import Rows, wall_seconds
+from ....errors import InputError
+from ...assembly.rows import Rows, wall_seconds
+from ...options import fixed_offset
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
-from .rows import Rows
+from ...errors import InputError
+from ..assembly.rows import Rows
 
 
 def add_pages(rows: Rows, content: bytes, counts: Sequence[int], page_slots: int = 0) -> None:

@@ -3,11 +3,11 @@
 import codecs
 from pathlib import Path
 
-from ..errors import InputError
-from ..support import text
+from ...errors import InputError
+from ...support import text
+from ..streams.pieces import Source
 from . import axivity, geneactiv, szeged
-from .csv_layout import find_layout
-from .streams import Source
+from .csv.layout import find_layout
 
 NUMPY, ZIP, PARQUET = b"\x93NUMPY", b"PK\x03\x04", b"PAR1"
 

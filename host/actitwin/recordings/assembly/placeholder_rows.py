@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .spill import Spill
+from ..streams.spill import Spill
 from .survey import Survey
 
 Runs = NDArray[np.int64]

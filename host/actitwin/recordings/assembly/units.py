@@ -4,7 +4,7 @@ import re
 import unicodedata
 import warnings
 
-from ..errors import DataWarning, InputError
+from ...errors import DataWarning, InputError
 
 ONE_G = {"g": 1.0, "mg": 1000.0, "m/s2": 9.80665}
 _SPELLINGS = {

@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..support.progress import progress
+from ...support.progress import progress
 
 CHUNK_BYTES = 4 * 2**20
 _GZIP_MAGIC = b"\x1f\x8b\x08"

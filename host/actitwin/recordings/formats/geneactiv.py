@@ -3,12 +3,12 @@
 import re
 from collections.abc import Iterator
 
-from ..errors import InputError
+from ...errors import InputError
+from ..assembly.rows import Rows
+from ..options import Options
+from ..streams.pieces import CHUNK_BYTES, Source
 from .actfast_pieces import add_pages
-from .csv_headers import apply_geneactiv_header
-from .options import Options
-from .rows import Rows
-from .streams import CHUNK_BYTES, Source
+from .csv.makers_headers import apply_geneactiv_header
 
 MAGIC = b"Device Identity"
 _PAGE_START = b"Recorded Data"

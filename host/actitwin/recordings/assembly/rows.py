@@ -6,11 +6,11 @@ from datetime import UTC, datetime, timedelta, tzinfo
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
-from .arrays import on_all_axes
-from .limits import MAX_RATE, check_rate, check_samples, check_span
-from .options import Options
-from .spill import Spill
+from ...errors import InputError
+from ..arrays import on_all_axes
+from ..limits import MAX_RATE, check_rate, check_samples, check_span
+from ..options import Options
+from ..streams.spill import Spill
 
 _EPOCH = datetime(1970, 1, 1)
 #: A timestamp that is early by less than this many seconds only jitters.

@@ -6,8 +6,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..errors import InputError
-from .units import unit_named
+from ...errors import InputError
+from ..assembly.units import unit_named
 
 _ACCELERATION = re.compile(r"acc|^a$|^gf$|gforce|beschleun|acel|gyorsul")
 _OTHER_SENSOR = re.compile(r"gyr|^mag|rot|orient|angle|angular|quat|^pos|veloc|^grav|^(m|b|w|q|rad|ut|deg)$")

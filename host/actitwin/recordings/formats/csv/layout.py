@@ -4,10 +4,10 @@ import csv
 import re
 from dataclasses import dataclass, replace
 
-from ..errors import InputError
-from ..support.text import DELIMITERS, split_separator_line, trim
-from .columns import Columns, find_columns
-from .units import unit_named
+from ....errors import InputError
+from ....support.text import DELIMITERS, split_separator_line, trim
+from ...assembly.units import unit_named
+from ..columns import Columns, find_columns
 
 #: Stands for any run of spaces.
 SPACES = " "

@@ -1,0 +1,1 @@
+"""From the rows that a reader collected to a recording."""

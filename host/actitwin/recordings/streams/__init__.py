@@ -1,0 +1,1 @@
+"""Reading files of any length in bounded memory."""

@@ -1,0 +1,1 @@
+"""From timestamps to a rate, and to the place of each row."""
