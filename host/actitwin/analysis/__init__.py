@@ -1,14 +1,14 @@
 """The published analyses, over one recording or a cohort. docs/analyses.md describes the names offered here."""
 
-from .calibrating import calibrate
-from .classifying import classify
-from .comparing import PRESETS, compare
+from .calibration.calibrate import calibrate
+from .classes.classify import classify
+from .comparison.compare import PRESETS, compare
+from .comparison.threshold_curves import compare_thresholds
 from .cut_points import CLASSES, CutPoints
-from .fitting import fit
 from .result import Result
-from .spectra import spectrum
-from .sweeping import sweep
-from .threshold_curves import compare_thresholds
+from .spectra.spectrum import spectrum
+from .sweeps.sweep import sweep
+from .training.fit import fit
 
 __all__ = [
     "CLASSES",

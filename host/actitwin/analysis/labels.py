@@ -18,7 +18,7 @@ from ..support.files import PathLike
 from ..support.text import read_table
 from ..support.zones import parse_zone, to_ms
 from .cut_points import CLASSES, MISSING, SLEEP
-from .wearing import Wearing
+from .subject_epochs import Wearing
 
 _COLUMNS = {
     "file": ("file", "filename", "recording"),

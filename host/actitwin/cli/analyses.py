@@ -8,7 +8,7 @@ import typer
 from typer import Option
 
 from ..errors import InputError
-from . import analyses_of_days
+from . import sleep_and_activity as analyses_of_days
 from .analysis_options import FigureFile, PresetOptions, TableFile, check_outputs, conclude, numbers_in, running, show
 from .options import Cohort, MethodOptions, Reading, grouped, names_in
 from .output import say
@@ -140,7 +140,7 @@ def sweep(
     import polars as pl
 
     from .. import analysis
-    from ..analysis.degrading import DECIMATIONS
+    from ..analysis.sweeps.cheaper_devices import DECIMATIONS
 
     method = options.method()
     check_outputs([*recordings, options.calibration], [output], figure)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..analysis.classification import Classification
+from ..analysis.classes.epoch_classes import Classification
 from ..signals import SIGNALS
 from .axes import DAY, Tick, hour_ticks, round_up
 from .canvas import COLUMNS

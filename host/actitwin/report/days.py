@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..analysis.classification import CLASSES, Classification, classify_dump
+from ..analysis.classes.epoch_classes import CLASSES, Classification, classify_dump
 from ..dump import Dump
 from ..errors import DataWarning, InputError
 from ..support.zones import from_ms

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from .. import __version__
-from ..analysis.classification import Classification
+from ..analysis.classes.epoch_classes import Classification
 from ..dump import Dump
 from ..dump.summary import gaps
 from ..errors import InputError

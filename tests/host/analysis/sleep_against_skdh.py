@@ -14,7 +14,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from actitwin import from_array, read_recording
-from actitwin.analysis import sleep
+from actitwin.analysis.sleep import wrist_angle as sleep
 
 # The method's published parameters, with GGIR's limits on the threshold, and no test of wear.
 PEER = """

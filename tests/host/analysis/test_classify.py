@@ -10,9 +10,9 @@ from scipy import ndimage
 
 from actitwin import DataWarning, InputError, Settings, Twin, emulate, from_array, read_dump, synthetic
 from actitwin.analysis import CLASSES, CutPoints, classify
-from actitwin.analysis.classification import classify_dump
+from actitwin.analysis.classes.epoch_classes import classify_dump
 from actitwin.analysis.cut_points import PUBLISHED
-from actitwin.analysis.sleep import z_angles
+from actitwin.analysis.sleep.wrist_angle import z_angles
 from actitwin.recordings import Block
 
 pytestmark = pytest.mark.filterwarnings("ignore:Sleep was found in a noon-to-noon day")

@@ -12,8 +12,8 @@ from sklearn import metrics as textbook
 from actitwin import InputError, Method, synthetic
 from actitwin.analysis import CLASSES, CutPoints, classify, fit
 from actitwin.analysis.labels import read_labels
-from actitwin.analysis.learning import best_levels, by_levels, left_out_confusions, scores
-from actitwin.analysis.wearing import of_recording
+from actitwin.analysis.subject_epochs import of_recording
+from actitwin.analysis.training.models import best_levels, by_levels, left_out_confusions, scores
 
 
 @given(st.lists(st.tuples(st.integers(0, 5), st.integers(0, 4)), min_size=1, max_size=30))

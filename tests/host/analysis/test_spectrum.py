@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from actitwin import DataWarning, Method, from_array, metrics, read_recording, synthetic
-from actitwin.analysis import periodogram, spectrum
+from actitwin.analysis import spectrum
+from actitwin.analysis.spectra import periodogram
 
 
 def integral(table):

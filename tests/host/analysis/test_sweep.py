@@ -6,8 +6,8 @@ from scipy import signal
 
 from actitwin import Calibration, DataWarning, Method, Settings, emulate, epoch_table, from_array, read_dump, synthetic
 from actitwin.analysis import sweep
-from actitwin.analysis.degrading import DECIMATIONS, chebyshev, plain, rounded, step_of
-from actitwin.analysis.device_costs import fixed_point_epochs
+from actitwin.analysis.sweeps.cheaper_devices import DECIMATIONS, chebyshev, plain, rounded, step_of
+from actitwin.analysis.sweeps.device_costs import fixed_point_epochs
 from actitwin.recordings import Block
 
 PLAN = [("sitting", 2), ("chores", 2), ("walking", 2), ("running", 2)]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...calibration import Calibration
 from ...reference.framing import Floats
-from ..sphere import errors
+from ..calibration.sphere import errors
 from .style import COLOURS, counted, literal, quiet
 
 if TYPE_CHECKING:

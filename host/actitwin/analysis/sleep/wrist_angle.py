@@ -4,10 +4,10 @@ import numpy as np
 import polars as pl
 from scipy import ndimage
 
-from ..recordings import Recording
-from ..reference.framing import Floats, Integers
-from ..support.progress import progress
-from .stillness import LEAST_COVERAGE, Flags, lasting, runs
+from ...recordings import Recording
+from ...reference.framing import Floats, Integers
+from ...support.progress import progress
+from ..stillness import LEAST_COVERAGE, Flags, lasting, runs
 
 STEP_SECONDS = 5
 _A_MINUTE = 60 // STEP_SECONDS

@@ -7,17 +7,17 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from ..dump.as_recording import read_recording
-from ..errors import InputError
-from ..recordings import Recording
-from ..reference.ideal.survey import survey
-from ..reference.method import Method
-from ..signals import SIGNALS, select
-from .cohort import Reader, Sources, over
-from .correlation import across_recordings, check_statistic, correlation, require_epochs
-from .figures.curves import draw_threshold_curves
-from .result import Result, described
-from .wearing import of_recording
+from ...dump.as_recording import read_recording
+from ...errors import InputError
+from ...recordings import Recording
+from ...reference.ideal.survey import survey
+from ...reference.method import Method
+from ...signals import SIGNALS, select
+from ..cohort import Reader, Sources, over
+from ..correlation import across_recordings, check_statistic, correlation, require_epochs
+from ..figures.curves import draw_threshold_curves
+from ..result import Result, described
+from ..subject_epochs import of_recording
 
 _SIGNALS = ("zcm_ufm", "zcm_fy", "tat_ufm", "tat_fy")
 _LEVELS = tuple(step / 20 for step in range(21))

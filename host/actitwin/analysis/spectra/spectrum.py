@@ -8,20 +8,20 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from ..dump.as_recording import read_recording
-from ..errors import DataWarning, InputError
-from ..recordings import Recording
-from ..reference.framing import Floats
-from ..reference.ideal import dataset
-from ..reference.method import Method
-from ..signals import DATASETS, GROUPS, SIGNALS, find
-from .cohort import Reader, Sources, over
-from .correlation import require_epochs
-from .figures.curves import draw_spectra
+from ...dump.as_recording import read_recording
+from ...errors import DataWarning, InputError
+from ...recordings import Recording
+from ...reference.framing import Floats
+from ...reference.ideal import dataset
+from ...reference.method import Method
+from ...signals import DATASETS, GROUPS, SIGNALS, find
+from ..cohort import Reader, Sources, over
+from ..correlation import require_epochs
+from ..figures.curves import draw_spectra
+from ..result import Result, described
+from ..stillness import runs
+from ..subject_epochs import of_recording
 from .periodogram import binned_spectrum
-from .result import Result, described
-from .stillness import runs
-from .wearing import of_recording
 
 _FEWEST_SAMPLES = 3
 _NOTABLY_MISSING = 0.05

@@ -5,9 +5,9 @@ from itertools import combinations, product
 import numpy as np
 from scipy.optimize import least_squares
 
-from ..calibration import Calibration
-from ..errors import InputError
-from ..reference.framing import Floats
+from ...calibration import Calibration
+from ...errors import InputError
+from ...reference.framing import Floats
 
 # Readings within one cube of this side, in g, are one orientation.
 _CELL = 0.1

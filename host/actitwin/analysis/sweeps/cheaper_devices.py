@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..recordings import Block, Recording, resample
+from ...recordings import Block, Recording, resample
 
 _FULL_SCALE_G = 16
 # As in SciPy's and MATLAB's `decimate`: the order, the ripple in dB, and the cut-off over half the new rate.

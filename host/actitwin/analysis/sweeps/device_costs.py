@@ -9,17 +9,17 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import polars as pl
 
-from ..errors import InputError
-from ..recordings import Recording, from_array
-from ..reference.framing import Floats
-from ..reference.method import Method
-from ..reference.quantised import QuantisedModel
-from ..reference.scales import to_physical
-from ..settings import Settings
-from ..settings.encoding import Configuration
-from ..signals import DEVICE_RATES
-from ..signals.arithmetic import COUNTS_PER_G
-from .wearing import whole_epochs
+from ...errors import InputError
+from ...recordings import Recording, from_array
+from ...reference.framing import Floats
+from ...reference.method import Method
+from ...reference.quantised import QuantisedModel
+from ...reference.scales import to_physical
+from ...settings import Settings
+from ...settings.encoding import Configuration
+from ...signals import DEVICE_RATES
+from ...signals.arithmetic import COUNTS_PER_G
+from ..subject_epochs import whole_epochs
 
 # Flash use is measured on evenly spread excerpts of so many samples, and about so many in all.
 _EXCERPT, _SAMPLED = 1 << 10, 1 << 19
@@ -53,7 +53,7 @@ def fixed_point_epochs(recording: Recording, settings: Settings) -> dict[str, Fl
 
 def bytes_a_day(recording: Recording, step: float, method: Method) -> float:
     """What the firmware writes when it stores these samples, one count to a `step`, with the signals' epochs."""
-    from ..simulation import emulate
+    from ...simulation import emulate
 
     samples = _excerpts(recording) / (step * COUNTS_PER_G)
     if not len(samples):

@@ -10,21 +10,21 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ..dump.as_recording import read_recording
-from ..errors import DataWarning, InputError
-from ..recordings import Recording, resample
-from ..reference.framing import Floats
-from ..reference.method import Method
-from ..signals import DEVICE_RATES, SIGNALS
-from ..signals.arithmetic import COUNTS_PER_G
-from .calibrating import fit_recording
-from .cohort import Reader, Sources, over
-from .correlation import across_recordings, correlation, require_epochs
-from .degrading import DECIMATIONS, rounded, step_of
+from ...dump.as_recording import read_recording
+from ...errors import DataWarning, InputError
+from ...recordings import Recording, resample
+from ...reference.framing import Floats
+from ...reference.method import Method
+from ...signals import DEVICE_RATES, SIGNALS
+from ...signals.arithmetic import COUNTS_PER_G
+from ..calibration.calibrate import fit_recording
+from ..cohort import Reader, Sources, over
+from ..correlation import across_recordings, correlation, require_epochs
+from ..figures.matrices import draw_sweep
+from ..result import Result, described
+from ..subject_epochs import of_recording
+from .cheaper_devices import DECIMATIONS, rounded, step_of
 from .device_costs import bytes_a_day, device_settings, fixed_point_epochs
-from .figures.matrices import draw_sweep
-from .result import Result, described
-from .wearing import of_recording
 
 CHANGES = ("rate", "bits", "calibration", "arithmetic")
 _RATES, _BITS = (50, 25, 10), (12, 10, 8, 6, 4)

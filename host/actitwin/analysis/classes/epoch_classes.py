@@ -7,16 +7,16 @@ from typing import Literal, NamedTuple
 import numpy as np
 import polars as pl
 
-from ..dump import Dump
-from ..errors import InputError
-from ..export.tables import typed_time
-from ..recordings import Recording
-from ..reference.framing import Floats, Integers
-from ..signals import SIGNALS
-from . import sleep
-from .cut_points import CLASSES, MISSING, NON_WEAR, PUBLISHED, SEDENTARY, SLEEP, CutPoints
-from .stillness import NON_WEAR_SECONDS, STILL_SD, WINDOW_SECONDS, Flags, lasting, mostly, windows
-from .wearing import Wearing, sessions_of
+from ...dump import Dump
+from ...errors import InputError
+from ...export.tables import typed_time
+from ...recordings import Recording
+from ...reference.framing import Floats, Integers
+from ...signals import SIGNALS
+from ..cut_points import CLASSES, MISSING, NON_WEAR, PUBLISHED, SEDENTARY, SLEEP, CutPoints
+from ..sleep import wrist_angle as sleep
+from ..stillness import NON_WEAR_SECONDS, STILL_SD, WINDOW_SECONDS, Flags, lasting, mostly, windows
+from ..subject_epochs import Wearing, sessions_of
 
 __all__ = ["CLASSES", "Classification", "classify_dump"]
 

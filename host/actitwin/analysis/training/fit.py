@@ -11,21 +11,21 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from ..calibration import Calibration
-from ..dump import Dump
-from ..dump.as_recording import read_recording
-from ..errors import DataWarning, InputError
-from ..recordings import Recording
-from ..reference.framing import Floats, Integers
-from ..signals import GROUPS, select
-from ..support.files import PathLike
-from .cohort import Cohort, Reader, Sources, dump_or_recording, over
-from .cut_points import PUBLISHED, SAME_RATE, SLEEP, CutPoints, signal_named
-from .figures.matrices import draw_confusions
-from .labels import Labels, read_labels
-from .learning import LEARNED, best_levels, by_forest, by_levels, forest, left_out_confusions, scores
-from .result import Result, described
-from .wearing import Measuring, Wearing
+from ...calibration import Calibration
+from ...dump import Dump
+from ...dump.as_recording import read_recording
+from ...errors import DataWarning, InputError
+from ...recordings import Recording
+from ...reference.framing import Floats, Integers
+from ...signals import GROUPS, select
+from ...support.files import PathLike
+from ..cohort import Cohort, Reader, Sources, dump_or_recording, over
+from ..cut_points import PUBLISHED, SAME_RATE, SLEEP, CutPoints, signal_named
+from ..figures.matrices import draw_confusions
+from ..labels import Labels, read_labels
+from ..result import Result, described
+from ..subject_epochs import Measuring, Wearing
+from .models import LEARNED, best_levels, by_forest, by_levels, forest, left_out_confusions, scores
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -9,17 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from ..calibration import Calibration
-from ..dump.as_recording import read_recording
-from ..errors import DataWarning, InputError
-from ..recordings import Recording
-from ..settings import Settings
-from ..settings.encoding import Configuration
-from .cohort import Reader, Sources, over
-from .figures.sphere import draw_calibrations
-from .result import Result, described
+from ...calibration import Calibration
+from ...dump.as_recording import read_recording
+from ...errors import DataWarning, InputError
+from ...recordings import Recording
+from ...settings import Settings
+from ...settings.encoding import Configuration
+from ..cohort import Reader, Sources, over
+from ..figures.sphere import draw_calibrations
+from ..result import Result, described
+from ..stillness import STILL_SD, WINDOW_SECONDS, Windows, windows
 from .sphere import errors, fit_sphere, orientation_weights
-from .stillness import STILL_SD, WINDOW_SECONDS, Windows, windows
 
 # No working sensor at rest reads further than this from 1 g.
 _PLAUSIBLE_G = 0.4

@@ -10,18 +10,18 @@ from types import MappingProxyType
 import numpy as np
 import polars as pl
 
-from ..dump.as_recording import read_recording
-from ..errors import DataWarning, InputError
-from ..recordings import Recording
-from ..reference.framing import Floats
-from ..reference.method import Method
-from ..signals import SIGNALS
-from .cohort import Reader, Sources, over
-from .correlation import across_recordings, check_statistic, correlations, require_epochs, varies
-from .figures.matrices import draw_correlations
-from .periodogram import periodogram
-from .result import Result, described
-from .wearing import of_recording
+from ...dump.as_recording import read_recording
+from ...errors import DataWarning, InputError
+from ...recordings import Recording
+from ...reference.framing import Floats
+from ...reference.method import Method
+from ...signals import SIGNALS
+from ..cohort import Reader, Sources, over
+from ..correlation import across_recordings, check_statistic, correlations, require_epochs, varies
+from ..figures.matrices import draw_correlations
+from ..result import Result, described
+from ..spectra.periodogram import periodogram
+from ..subject_epochs import of_recording
 
 _METRICS = ("pim", "zcm", "tat", "mad")
 _UNFILTERED = ("pim_ufm", "pim_ufnm", "zcm_ufm", "tat_ufm", "mad_ufm", "ai_ufxyz", "enmo", "hfen")

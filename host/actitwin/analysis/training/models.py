@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..reference.framing import Floats, Integers
-from ..support.progress import progress
-from .cut_points import CLASSES, SLEEP
+from ...errors import InputError
+from ...reference.framing import Floats, Integers
+from ...support.progress import progress
+from ..cut_points import CLASSES, SLEEP
 
 LEARNED = CLASSES[SLEEP:]
 #: From the values and classes of some epochs to the classes of others. Classes index LEARNED.

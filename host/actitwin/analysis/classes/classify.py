@@ -8,20 +8,20 @@ from typing import get_args
 
 import polars as pl
 
-from ..calibration import Calibration
-from ..dump import Dump
-from ..dump.as_recording import read_recording
-from ..errors import DataWarning, InputError
-from ..export.tables import Part, typed_time
-from ..export.writers import choose_format, write_parts
-from ..recordings import Recording
-from ..support.files import PathLike
-from .classification import Classification, SleepRule, best_published, classify_wearings
-from .cohort import Reader, Sources, dump_or_recording, over
-from .cut_points import PUBLISHED, CutPoints, published
-from .figures.days import draw_days
-from .result import Result, described
-from .wearing import Measuring, sessions_of
+from ...calibration import Calibration
+from ...dump import Dump
+from ...dump.as_recording import read_recording
+from ...errors import DataWarning, InputError
+from ...export.tables import Part, typed_time
+from ...export.writers import choose_format, write_parts
+from ...recordings import Recording
+from ...support.files import PathLike
+from ..cohort import Reader, Sources, dump_or_recording, over
+from ..cut_points import PUBLISHED, CutPoints, published
+from ..figures.days import draw_days
+from ..result import Result, described
+from ..subject_epochs import Measuring, sessions_of
+from .epoch_classes import Classification, SleepRule, best_published, classify_wearings
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

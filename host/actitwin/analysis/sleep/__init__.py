@@ -1,0 +1,1 @@
+"""The ways to tell sleep from waking."""
