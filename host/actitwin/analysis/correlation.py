@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from ..errors import InputError
-from ..reference.framing import Floats
+from ..support.array_types import Floats
 
 STATISTICS = ("pearson", "spearman")
 _FEWEST_EPOCHS = 3

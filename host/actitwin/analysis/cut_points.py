@@ -9,9 +9,9 @@ from typing import Any, Self
 import numpy as np
 
 from ..errors import InputError
-from ..reference.framing import Floats, Integers
 from ..reference.method import LARGEST_G
 from ..signals import SIGNALS, find
+from ..support.array_types import Floats, Integers
 from ..support.files import PathLike
 from ..support.versioned_json import Document
 

@@ -13,7 +13,7 @@ import polars as pl
 
 from ..errors import InputError
 from ..recordings.timing.text_times import TextTimes
-from ..reference.framing import Integers
+from ..support.array_types import Integers
 from ..support.files import PathLike
 from ..support.text import read_table
 from ..support.zones import parse_zone, to_ms

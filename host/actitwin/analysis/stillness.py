@@ -3,15 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..recordings import Recording
-from ..reference.framing import Floats, Grid, Integers
+from ..reference.framing import Grid
 from ..reference.ideal.accumulators import mean_variance
 from ..reference.ideal.streams import epoch_frames
-
-Flags = NDArray[np.bool_]
+from ..support.array_types import Flags, Floats, Integers
 
 #: No axis of a still sensor has an SD of this many g: the level that GGIR and the UK Biobank use.
 STILL_SD = 0.013

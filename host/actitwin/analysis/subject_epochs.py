@@ -14,9 +14,9 @@ from ..errors import InputError
 from ..export.tables import segment_epochs, typed_time
 from ..recordings import Recording, resample
 from ..recordings.limits import check_rate
-from ..reference.framing import Floats
 from ..reference.ideal import metrics
 from ..reference.method import Method
+from ..support.array_types import Floats
 from ..support.zones import from_ms, to_ms, zone_of
 from .cut_points import is_sum
 from .stillness import LEAST_COVERAGE

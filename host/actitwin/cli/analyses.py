@@ -8,13 +8,13 @@ import typer
 from typer import Option
 
 from ..errors import InputError
-from . import sleep_and_activity as analyses_of_days
+from . import sleep_and_activity
 from .analysis_options import FigureFile, PresetOptions, TableFile, check_outputs, conclude, numbers_in, running, show
 from .options import Cohort, MethodOptions, Reading, grouped, names_in
 from .output import say
 
 app = typer.Typer()
-app.add_typer(analyses_of_days.app)
+app.add_typer(sleep_and_activity.app)
 
 _WIDEST_MATRIX = 20
 

@@ -6,8 +6,8 @@ import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 from numpy.typing import NDArray
 
+from ..support.array_types import Integers
 from ..support.jit import jit
-from .records import Integers
 
 _ESCAPE = 9
 _LONGEST_CODE = 256

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from ..settings import Settings
 from ..signals.arithmetic import HIGHEST_COUNT, LOWEST_COUNT
+from ..support.array_types import Integers
 from ..support.zones import from_ms, iso
 from .headers import Header
-from .records import Integers
 
 _SAMPLES_AT_ONCE = 1 << 17
 _RUNS_AT_ONCE = 1024

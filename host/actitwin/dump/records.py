@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 
 from actitwin_firmware import log_format as fmt
 
+from ..support.array_types import Integers
+
 OVERHEAD = fmt.ENVELOPE_SIZE + fmt.CRC_SIZE
 # What zlib's CRC-32 gives over any bytes followed by their own CRC.
 _RESIDUE = 0x2144DF1C
@@ -20,8 +22,6 @@ _RESIDUE = 0x2144DF1C
 _PLAUSIBLE = re.compile(rb"[\x01-\xfe][\x00-\xf2]...\x00...\x00", re.DOTALL)
 _PADDING = re.compile(rb"\xff*\x00*\xff*")
 _FIXED_SIZE = (fmt.GAP, fmt.CLOCK, fmt.END)
-
-Integers = NDArray[np.int64]
 
 
 def unpack_all(data: bytes, offsets: Integers, fields: str) -> list[Integers]:

@@ -4,20 +4,18 @@ import struct
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
 from actitwin_firmware import log_format as fmt
 
+from ..support.array_types import Flags, Integers
 from .headers import PLAUSIBLE_MS, Header
 from .model import Epochs, Finding, Runs, Segment
-from .records import Integers, Records
+from .records import Records
 from .spans import covered_before, outside, spans
 
 _ENDINGS = {fmt.END_COMMAND: "command", fmt.END_SCHEDULE: "schedule", fmt.END_FULL: "full"}
 KNOWN_KINDS = (fmt.HEADER, fmt.SAMPLES, fmt.EPOCH, fmt.CHECKPOINT, fmt.GAP, fmt.CLOCK, fmt.END)
 _MOST_SAMPLES_A_BYTE = 3  # Each takes at least three bits.
-
-Mask = NDArray[np.bool_]
 
 
 class SegmentReader:
@@ -54,15 +52,15 @@ class SegmentReader:
     def _furthest(self, column: int) -> int:
         return max(int(places[:, column].max(initial=0)) for places in self._places)
 
-    def _select(self, kind: int, fields: str) -> tuple[Records, list[Integers], Mask]:
+    def _select(self, kind: int, fields: str) -> tuple[Records, list[Integers], Flags]:
         """Every epoch writes a record, so an epoch beyond the sequence number cannot be true."""
         records, columns = self._records.of_kind(kind, fields)
         return records, columns, columns[0] < records.sequence
 
-    def _accept(self, records: Records, first: Integers, end: Integers, plausible: Mask) -> Mask:
+    def _accept(self, records: Records, first: Integers, end: Integers, plausible: Flags) -> Flags:
         """Of the plausible records, keep those that do not go back in time."""
         reached = np.maximum.accumulate(np.where(plausible, end, 0))
-        kept: Mask = plausible & (first >= np.r_[0, reached[:-1]][: len(first)])
+        kept: Flags = plausible & (first >= np.r_[0, reached[:-1]][: len(first)])
         self._used.append(records.sequence[kept])
         self._places.append(np.column_stack([records.sequence, first, end])[kept])
         return kept

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .records import Integers
+from ..support.array_types import Integers
 
 
 def spans(firsts: Integers, ends: Integers) -> Integers:

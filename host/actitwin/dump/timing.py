@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..support.array_types import Integers
 from .model import Segment
-from .records import Integers
 
 # A crystal is good to 100 ppm or so. Far more than that means that one of the two clocks was wrong.
 _MOST_DRIFT = 1e-3

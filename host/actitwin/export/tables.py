@@ -8,10 +8,10 @@ import polars as pl
 
 from ..dump import Dump, Segment
 from ..dump.as_recording import choose
-from ..dump.records import Integers
 from ..dump.timing import times_ms
 from ..reference.scales import to_physical
 from ..signals.arithmetic import COUNTS_PER_G
+from ..support.array_types import Integers
 
 _FLAGS = ("coverage", "clipped", "stuck", "session", "segment", "epoch")
 

@@ -9,10 +9,9 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from ..support.array_types import Floats, Integers
 from ..support.jit import jit
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
 _Number = TypeVar("_Number", bound=np.generic)
 
 # Enough to hide the interpreter's overhead, while a frame's datasets still fit the processor's cache.

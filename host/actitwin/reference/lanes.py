@@ -15,7 +15,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.core.typing.templates import ConcreteTemplate, infer_global
 
-from .framing import Floats
+from ..support.array_types import Floats
 
 WIDTH = 4
 #: In a kernel, `+ - * /` take two of these, or one and a float.

@@ -8,9 +8,10 @@ import numpy as np
 
 from ..analysis.classes.epoch_classes import Classification
 from ..signals import SIGNALS
+from ..support.array_types import Flags, Floats
 from .axes import DAY, Tick, hour_ticks, round_up
 from .canvas import COLUMNS
-from .columns import Columns, Flags, Floats
+from .columns import Columns
 from .strips import ground
 from .tracks import Track
 from .wording import duration, moment, quantity

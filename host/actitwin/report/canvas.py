@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 
-from .columns import Flags, Floats
+from ..support.array_types import Flags, Floats
 
 COLUMNS = 720
 _PIXELS_A_COLUMN = 2

@@ -1,10 +1,8 @@
 """Any number of epochs reduced to a fixed number of columns, which is what bounds the size of a chart."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
+from ..support.array_types import Flags, Floats
 
 # Of a column: keeps an epoch that ends on an edge out of the next column, whatever the rounding.
 _SLIVER = 1e-6

@@ -10,9 +10,9 @@ from actitwin_firmware import log_format as fmt
 
 from ..dump import Dump, Finding
 from ..dump.spans import spans
+from ..support.array_types import Floats
 from ..validation import Validation
 from .canvas import COLUMNS, Canvas, widened
-from .columns import Floats
 from .strips import comparisons_on
 from .tracks import Track, seconds_of
 from .wording import counted, duration

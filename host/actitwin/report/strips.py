@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..signals import SIGNALS
+from ..support.array_types import Floats
 from ..validation import Comparison, Validation
 from .axes import round_up
 from .canvas import COLUMNS, Canvas, widened
-from .columns import Columns, Floats
+from .columns import Columns
 from .tracks import LEAST_COVERAGE, Track
 from .wording import counted, quantity
 

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from ..dump import Dump, Segment
 from ..reference.scales import to_physical
 from ..settings import Settings
+from ..support.array_types import Flags, Floats
 from ..support.zones import from_ms
-from .columns import Flags, Floats
 from .wording import duration, moment
 
 #: A sum over fewer of its samples than this would pass for a quieter epoch than it was.

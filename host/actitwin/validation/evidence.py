@@ -11,8 +11,7 @@ from ..dump import Segment
 from ..dump.spans import outside
 from ..recordings import Recording, resample
 from ..signals.arithmetic import COUNTS_PER_G, HIGHEST_COUNT, LOWEST_COUNT
-
-Counts = NDArray[np.int16]
+from ..support.array_types import Counts
 
 
 class Evidence(Protocol):

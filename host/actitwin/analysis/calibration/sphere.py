@@ -7,7 +7,7 @@ from scipy.optimize import least_squares
 
 from ...calibration import Calibration
 from ...errors import InputError
-from ...reference.framing import Floats
+from ...support.array_types import Floats
 
 # Readings within one cube of this side, in g, are one orientation.
 _CELL = 0.1

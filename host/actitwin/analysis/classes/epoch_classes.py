@@ -11,11 +11,11 @@ from ...dump import Dump
 from ...errors import InputError
 from ...export.tables import typed_time
 from ...recordings import Recording
-from ...reference.framing import Floats, Integers
 from ...signals import SIGNALS
+from ...support.array_types import Flags, Floats, Integers
 from ..cut_points import CLASSES, MISSING, NON_WEAR, PUBLISHED, SEDENTARY, SLEEP, CutPoints
 from ..sleep import wrist_angle as sleep
-from ..stillness import NON_WEAR_SECONDS, STILL_SD, WINDOW_SECONDS, Flags, lasting, mostly, windows
+from ..stillness import NON_WEAR_SECONDS, STILL_SD, WINDOW_SECONDS, lasting, mostly, windows
 from ..subject_epochs import Wearing, sessions_of
 
 __all__ = ["CLASSES", "Classification", "classify_dump"]

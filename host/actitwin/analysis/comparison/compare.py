@@ -13,9 +13,9 @@ import polars as pl
 from ...dump.as_recording import read_recording
 from ...errors import DataWarning, InputError
 from ...recordings import Recording
-from ...reference.framing import Floats
 from ...reference.method import Method
 from ...signals import SIGNALS
+from ...support.array_types import Floats
 from ..cohort import Reader, Sources, over
 from ..correlation import across_recordings, check_statistic, correlations, require_epochs, varies
 from ..figures.matrices import draw_correlations

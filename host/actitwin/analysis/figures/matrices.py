@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from ...reference.framing import Floats, Integers
+from ...support.array_types import Floats, Integers
 from .style import COLOURS, counted, panels, quiet
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...calibration import Calibration
-from ...reference.framing import Floats
+from ...support.array_types import Floats
 from ..calibration.sphere import errors
 from .style import COLOURS, counted, literal, quiet
 

@@ -5,9 +5,9 @@ import polars as pl
 from scipy import ndimage
 
 from ...recordings import Recording
-from ...reference.framing import Floats, Integers
+from ...support.array_types import Flags, Floats, Integers
 from ...support.progress import progress
-from ..stillness import LEAST_COVERAGE, Flags, lasting, runs
+from ..stillness import LEAST_COVERAGE, lasting, runs
 
 STEP_SECONDS = 5
 _A_MINUTE = 60 // STEP_SECONDS

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from scipy import fft
 
-from ...reference.framing import Floats
+from ...support.array_types import Floats
 
 # Eleven days at 10 Hz. A longer series is taken in equal parts, which bounds the memory.
 LONGEST_TRANSFORM = 10_000_000

@@ -11,10 +11,10 @@ import polars as pl
 from ...dump.as_recording import read_recording
 from ...errors import DataWarning, InputError
 from ...recordings import Recording
-from ...reference.framing import Floats
 from ...reference.ideal import dataset
 from ...reference.method import Method
 from ...signals import DATASETS, GROUPS, SIGNALS, find
+from ...support.array_types import Floats
 from ..cohort import Reader, Sources, over
 from ..correlation import require_epochs
 from ..figures.curves import draw_spectra

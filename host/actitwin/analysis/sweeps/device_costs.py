@@ -11,7 +11,6 @@ import polars as pl
 
 from ...errors import InputError
 from ...recordings import Recording, from_array
-from ...reference.framing import Floats
 from ...reference.method import Method
 from ...reference.quantised import QuantisedModel
 from ...reference.scales import to_physical
@@ -19,6 +18,7 @@ from ...settings import Settings
 from ...settings.encoding import Configuration
 from ...signals import DEVICE_RATES
 from ...signals.arithmetic import COUNTS_PER_G
+from ...support.array_types import Floats
 from ..subject_epochs import whole_epochs
 
 # Flash use is measured on evenly spread excerpts of so many samples, and about so many in all.

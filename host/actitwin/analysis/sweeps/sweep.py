@@ -13,10 +13,10 @@ import polars as pl
 from ...dump.as_recording import read_recording
 from ...errors import DataWarning, InputError
 from ...recordings import Recording, resample
-from ...reference.framing import Floats
 from ...reference.method import Method
 from ...signals import DEVICE_RATES, SIGNALS
 from ...signals.arithmetic import COUNTS_PER_G
+from ...support.array_types import Floats
 from ..calibration.calibrate import fit_recording
 from ..cohort import Reader, Sources, over
 from ..correlation import across_recordings, correlation, require_epochs

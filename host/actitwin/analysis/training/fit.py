@@ -16,8 +16,8 @@ from ...dump import Dump
 from ...dump.as_recording import read_recording
 from ...errors import DataWarning, InputError
 from ...recordings import Recording
-from ...reference.framing import Floats, Integers
 from ...signals import GROUPS, select
+from ...support.array_types import Floats, Integers
 from ...support.files import PathLike
 from ..cohort import Cohort, Reader, Sources, dump_or_recording, over
 from ..cut_points import PUBLISHED, SAME_RATE, SLEEP, CutPoints, signal_named

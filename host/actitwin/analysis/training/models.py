@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...reference.framing import Floats, Integers
+from ...support.array_types import Floats, Integers
 from ...support.progress import progress
 from ..cut_points import CLASSES, SLEEP
 

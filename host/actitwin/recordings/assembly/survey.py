@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ...support.array_types import Floats
 from ..arrays import on_all_axes
 from ..limits import BLOCK_SAMPLES
 from ..streams.spill import Spill
 
-Floats = NDArray[np.float64]
 _GRAVITY_WINDOW_SECONDS = 2
 _WINDOWS_A_BLOCK = 200
 _ENOUGH_VALUES = 1000

@@ -10,16 +10,15 @@ from itertools import islice
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...errors import InputError
+from ...support.array_types import Floats
 from ...support.progress import progress
 from ..assembly.rows import Rows
 from ..limits import BLOCK_SAMPLES, check_rate
 from ..options import Options, fixed_offset
 from ..streams.archives import Archive
 
-Floats = NDArray[np.float64]
 _RECORD = struct.Struct("<BBIH")
 _SEPARATOR = 0x1E
 _EVENT, _FALLS_ASLEEP = 3, b"\x08"

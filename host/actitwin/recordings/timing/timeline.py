@@ -4,14 +4,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...support.array_types import Floats, Integers
 from ..limits import BLOCK_SAMPLES, check_rate
 from ..streams.spill import Spill
 from .cadence import Cadence
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
 _NEIGHBOURS = 8
 #: Timestamps that keep within a band of this many seconds around a steady rate count as steady.
 _STEADY_BAND = 0.1

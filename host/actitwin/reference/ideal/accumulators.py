@@ -5,8 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from ...support.array_types import Floats, Integers
 from ...support.jit import jit
-from ..framing import Floats, Frame, Integers, Spans
+from ..framing import Frame, Spans
 from .datasets import ACTIWATCH_RANGE_G, norm
 
 _MOVISENS_CAP_G = 0.384

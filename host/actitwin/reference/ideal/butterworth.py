@@ -3,8 +3,9 @@
 import numpy as np
 
 from ...signals import Filter
+from ...support.array_types import Floats, Integers
 from ...support.jit import jit
-from ..framing import Floats, Frame, Integers
+from ..framing import Frame
 from ..lanes import WIDTH, load, pack, store, unpack
 from .sections import design
 

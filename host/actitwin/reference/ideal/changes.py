@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..framing import Floats, Frame
+from ...support.array_types import Floats
+from ..framing import Frame
 
 
 class Difference:

@@ -9,8 +9,9 @@ import math
 import numpy as np
 
 from ...errors import InputError
+from ...support.array_types import Floats, Integers
 from ...support.jit import jit
-from ..framing import Floats, Frame, Integers
+from ..framing import Frame
 from ..lanes import WIDTH, floor, load, pack, rint, store, unpack
 
 RATES = (30, 40, 50, 60, 70, 80, 90, 100)

@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from ...signals import AXES, DATASETS, with_inputs
+from ...support.array_types import Floats
 from ...support.jit import jit
-from ..framing import Floats, Frame, separate
+from ..framing import Frame, separate
 from ..method import Method
 from .butterworth import Butterworth
 from .changes import Difference, RunningMedian

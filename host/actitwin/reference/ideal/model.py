@@ -8,7 +8,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...signals import Combination, Signal, datasets_for
-from ..framing import Floats, Frame, Framer, Grid, Integers
+from ...support.array_types import Floats, Integers
+from ..framing import Frame, Framer, Grid
 from ..method import Method
 from . import thresholds
 from .accumulators import of_one_dataset, of_three_axes

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from ...signals import Filter
-from ..framing import Floats
+from ...support.array_types import Floats
 
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 #: Coefficients of a polynomial in s, the highest power first.

@@ -6,8 +6,9 @@ from ...errors import InputError
 from ...recordings.model import Recording
 from ...recordings.streams.read_ahead import read_ahead
 from ...signals import DATASETS, rate_must_exceed
+from ...support.array_types import Floats
 from ...support.progress import progress
-from ..framing import Floats, Frame, Framer, Grid
+from ..framing import Frame, Framer, Grid
 from ..method import Method
 from .datasets import Datasets
 

@@ -10,7 +10,8 @@ import numpy as np
 from ...errors import DataWarning
 from ...recordings.model import Recording
 from ...signals import AXES, Signal
-from ..framing import Floats, Frame
+from ...support.array_types import Floats
+from ..framing import Frame
 from ..method import Method
 from .accumulators import mean_variance
 from .datasets import Datasets

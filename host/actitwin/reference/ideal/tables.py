@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from ...errors import DataWarning, InputError
 from ...recordings import Recording, from_array, resample
 from ...signals import Signal
-from ..framing import Floats, Frame, Grid
+from ...support.array_types import Floats
+from ..framing import Frame, Grid
 from ..method import Method
 from . import counts
 from .model import Evaluator

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from ...errors import InputError
 from ...signals import DATASETS
-from ..framing import Floats, Frame, Integers
+from ...support.array_types import Floats, Integers
+from ..framing import Frame
 from ..method import Threshold
 from .accumulators import mean_variance
 

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from ...signals import Signal
 from ...signals.arithmetic import UNITS_PER_G
-from ..framing import Floats, Frame, Spans
+from ...support.array_types import Floats
+from ..framing import Frame, Spans
 from .rounding import root, rounded, rounded_mean
 
 _CAP = 24_576

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from ...signals import AXES, DATASETS
 from ...signals.arithmetic import UNITS_PER_COUNT, UNITS_PER_G, Arithmetic
-from ..framing import Floats, Frame
+from ...support.array_types import Floats
+from ..framing import Frame
 from .filters import run_cascade, run_median
 from .rounding import root, rounded
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...signals.arithmetic import Cascade
+from ...support.array_types import Floats, Integers
 from ...support.jit import jit
-from ..framing import Floats, Integers
 from ..lanes import WIDTH, floor, load, pack, store, unpack
 
 _HIGH, _BAND, _LOW = range(3)

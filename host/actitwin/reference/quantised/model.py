@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from ...errors import InputError
 from ...signals import SIGNALS, datasets_for
 from ...signals.arithmetic import HIGHEST_COUNT, LOWEST_COUNT, Arithmetic
-from ..framing import Frame, Framer, Grid, Integers, Spans
+from ...support.array_types import Integers
+from ..framing import Frame, Framer, Grid, Spans
 from .accumulators import above, accumulate
 from .datasets import Datasets
 

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..framing import Floats, Spans
+from ...support.array_types import Floats
+from ..framing import Spans
 
 
 def rounded(quotient: Floats) -> Floats:
