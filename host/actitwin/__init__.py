@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from .calibration import Calibration as Calibration
     from .dump import read_dump as read_dump
-    from .dump.as_recording import read_recording as read_recording
+    from .dump.any_recording import read_recording as read_recording
     from .errors import ActitwinError as ActitwinError
     from .errors import DataWarning as DataWarning
     from .errors import DeviceError as DeviceError
@@ -47,7 +47,7 @@ _HOMES = {
     "from_array": "recordings",
     "metrics": "reference.ideal",
     "read_dump": "dump",
-    "read_recording": "dump.as_recording",
+    "read_recording": "dump.any_recording",
     "synthetic": "recordings.synthetic",
     "validate": "validation",
     "write_report": "report",

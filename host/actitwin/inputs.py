@@ -1,5 +1,5 @@
 """An earlier home of `read_recording`, from which programs may import it."""
 
-from .dump.as_recording import read_recording
+from .dump.any_recording import read_recording
 
 __all__ = ["read_recording"]

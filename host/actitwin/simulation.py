@@ -13,7 +13,7 @@ from actitwin_emulator.chips.w25q import PARTS
 from actitwin_emulator.server import Server
 
 from .dump import Dump, read_dump
-from .dump.as_recording import read_recording
+from .dump.any_recording import read_recording
 from .dump.headers import REPLAY_TOKEN
 from .errors import DataWarning, InputError
 from .export.overwriting import refuse_overwriting

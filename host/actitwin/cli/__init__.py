@@ -14,11 +14,11 @@ import typer
 from .. import __version__
 from ..errors import ActitwinError, DataWarning
 from ..support.progress import display
-from . import analyses, devices, dumps, emulation, recordings, reports
+from . import analyses, devices, dumps, emulation, porting, recordings, reports, validation
 from .output import UNUSABLE, complain, progress_bar
 
 app = typer.Typer(rich_markup_mode=None, pretty_exceptions_enable=False, no_args_is_help=True, add_completion=False)
-for module in (emulation, dumps, reports, recordings, analyses, devices):
+for module in (emulation, validation, dumps, porting, reports, recordings, analyses, devices):
     app.add_typer(module.app)
 
 

@@ -10,8 +10,9 @@ from typer import Option
 from ..errors import InputError
 from . import sleep_and_activity
 from .analysis_options import FigureFile, PresetOptions, TableFile, check_outputs, conclude, numbers_in, running, show
-from .options import Cohort, MethodOptions, Reading, grouped, names_in
+from .options import Cohort, MethodOptions, grouped, names_in
 from .output import say
+from .reading_options import Reading
 
 app = typer.Typer()
 app.add_typer(sleep_and_activity.app)

@@ -11,8 +11,9 @@ from typer import Option
 from ..errors import InputError
 from ..export.overwriting import refuse_overwriting
 from ..signals import DEFAULT_THRESHOLD
-from .options import Cohort, MethodOptions, Reading, a_file, names_in
+from .options import Cohort, MethodOptions, a_file, names_in
 from .output import FAILED, SUCCESS, finish, say
+from .reading_options import Reading
 
 if TYPE_CHECKING:
     import polars as pl

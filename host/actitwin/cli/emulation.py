@@ -11,8 +11,9 @@ from typer import Argument, Option
 
 from ..errors import InputError
 from ..export.overwriting import refuse_overwriting
-from .options import DeviceOptions, EmulatorOptions, Output, Reading, grouped
+from .options import DeviceOptions, EmulatorOptions, Output, grouped
 from .output import FAILED, SUCCESS, complain, say
+from .reading_options import Reading
 
 app = typer.Typer()
 _DAY = 86400

@@ -13,7 +13,6 @@ from typer import BadParameter, Option
 from ..signals import DEFAULT_SIGNALS, DEFAULT_THRESHOLD
 
 if TYPE_CHECKING:
-    from ..recordings import Recording
     from ..reference.method import Method
 
 
@@ -68,23 +67,6 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
 
 def names_in(given: list[str] | None) -> tuple[str, ...]:
     return tuple(name for names in given or () for name in names.split(",") if name.strip())
-
-
-@dataclass(frozen=True)
-class Reading:
-    input_rate: Annotated[float | None, Option(metavar="HZ", help="The rate of a file that does not say.")] = None
-    unit: Annotated[str | None, Option(help="g, mg or m/s2, for a file that does not say.")] = None
-    date_order: Annotated[str | None, Option(help="dmy or mdy, for dates that could be either.")] = None
-    input_zone: Annotated[str | None, Option(help="The time zone of a file's wall-clock times.")] = None
-    encoding: Encoding = None
-    idle_sleep: Annotated[str | None, Option(help="missing or keep, for rows that repeat as in idle sleep.")] = None
-    session: Session = None
-
-    def read(self, path: Path) -> "Recording":
-        from ..dump.as_recording import read_recording
-
-        options = asdict(self)
-        return read_recording(path, zone=options.pop("input_zone"), **options)
 
 
 @dataclass(frozen=True)

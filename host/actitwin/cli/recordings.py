@@ -10,8 +10,9 @@ from typer import Option
 
 from ..export.overwriting import refuse_overwriting
 from ..signals import DEVICE_RATES, SIGNALS
-from .options import Cohort, MethodOptions, Output, Reading, grouped
+from .options import Cohort, MethodOptions, Output, grouped
 from .output import FAILED, SUCCESS, finish, say
+from .reading_options import Reading
 
 app = typer.Typer()
 

@@ -7,8 +7,9 @@ import typer
 from typer import Option
 
 from ..export.overwriting import refuse_overwriting
-from .options import Output, Reading, grouped
+from .options import Output, grouped
 from .output import FAILED, NOT_CHECKED, SUCCESS, say
+from .reading_options import Reading
 
 app = typer.Typer()
 

@@ -19,8 +19,9 @@ from .analysis_options import (
     show,
     write_extra,
 )
-from .options import CalibrationFile, Cohort, Reading, grouped, names_in
+from .options import CalibrationFile, Cohort, grouped, names_in
 from .output import say
+from .reading_options import Reading
 
 if TYPE_CHECKING:
     from ..analysis import CutPoints

@@ -1,51 +1,22 @@
-"""Any file with acceleration in it, our own dumps included, as a Recording."""
+"""A dump's samples as a Recording."""
 
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
-from .. import recordings
 from ..errors import DataWarning, InputError
 from ..recordings import Block, Recording
 from ..signals.arithmetic import COUNTS_PER_G, HIGHEST_COUNT
 from ..support.files import PathLike
 from ..support.zones import from_ms
-from . import Dump, Segment, looks_like_dump, read_dump
+from . import Dump, Segment, read_dump
 from .timing import times_ms
 
 _LONGEST_DAYS = 400
 _RANGE_G = HIGHEST_COUNT / COUNTS_PER_G
-
-
-def read_recording(
-    path: PathLike,
-    *,
-    input_rate: float | None = None,
-    unit: str | None = None,
-    date_order: Literal["dmy", "mdy"] | None = None,
-    zone: str | None = None,
-    encoding: str | None = None,
-    idle_sleep: Literal["missing", "keep"] | None = None,
-    session: int | None = None,
-) -> Recording:
-    """The content decides the format. The options supply what a file does not say; `session` is for dumps."""
-    if not looks_like_dump(path):
-        return recordings.read_recording(
-            path,
-            input_rate=input_rate,
-            unit=unit,
-            date_order=date_order,
-            zone=zone,
-            encoding=encoding,
-            idle_sleep=idle_sleep,
-        )
-    dump = read_dump(path)
-    warn_of_damage(dump)
-    return recording_of(dump, session, corrected=False)
 
 
 def warn_of_damage(dump: Dump) -> None:

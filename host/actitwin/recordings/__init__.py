@@ -2,7 +2,7 @@
 
 from .arrays import from_array
 from .model import Block, Recording
-from .reading import read_recording
+from .reading import read_foreign_file as read_recording  # The name that programs know here.
 from .resampling import resample
 from .summary import describe
 

@@ -32,7 +32,7 @@ _OTHER_FORMATS = {
 }
 
 
-def read_recording(
+def read_foreign_file(
     path: PathLike,
     *,
     input_rate: float | None = None,

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from ...calibration import Calibration
-from ...dump.as_recording import read_recording
+from ...dump.any_recording import read_recording
 from ...errors import DataWarning, InputError
 from ...recordings import Recording
 from ...settings import Settings

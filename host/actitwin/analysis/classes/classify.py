@@ -10,7 +10,7 @@ import polars as pl
 
 from ...calibration import Calibration
 from ...dump import Dump
-from ...dump.as_recording import read_recording
+from ...dump.any_recording import read_recording
 from ...errors import DataWarning, InputError
 from ...export.tables import Part, typed_time
 from ...export.writers import choose_format, write_parts

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from ...dump.as_recording import read_recording
+from ...dump.any_recording import read_recording
 from ...errors import InputError
 from ...recordings import Recording
 from ...reference.ideal.survey import survey

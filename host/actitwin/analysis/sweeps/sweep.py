@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ...dump.as_recording import read_recording
+from ...dump.any_recording import read_recording
 from ...errors import DataWarning, InputError
 from ...recordings import Recording, resample
 from ...reference.method import Method

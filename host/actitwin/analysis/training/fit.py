@@ -13,7 +13,7 @@ import polars as pl
 
 from ...calibration import Calibration
 from ...dump import Dump
-from ...dump.as_recording import read_recording
+from ...dump.any_recording import read_recording
 from ...errors import DataWarning, InputError
 from ...recordings import Recording
 from ...signals import GROUPS, select
