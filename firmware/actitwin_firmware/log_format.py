@@ -23,6 +23,8 @@ CHECKPOINT = 0x04
 GAP = 0x05
 CLOCK = 0x06
 END = 0x07
+RTC_READING = 0x08
+BAD_PAGES = 0x09
 # Only in the chip's last sector, outside the log.
 DOWNLOADED = 0x70
 ERASING = 0x71
@@ -34,6 +36,8 @@ CHECKPOINT_FIELDS = "<IH"  # the epoch that it follows, index of its first word
 GAP_FIELDS = "<IHHB"  # epoch, first slot in it, slots, causes
 CLOCK_FIELDS = "<qqB"  # ms since slot 0 by the device's crystal, the host's UTC in ms, still recording
 END_FIELDS = "<IHB"  # epoch, first unused slot in it, reason
+RTC_READING_FIELDS = "<qq"  # ms since slot 0 by the device's crystal, the DS3231's UTC in ms
+BAD_PAGES_FIELDS = "<IH"  # first page that did not take a write, pages
 NOTE_FIELDS = "<I"  # pages
 
 STUCK = 0x01
