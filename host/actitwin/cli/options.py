@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass, is_dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import BadParameter, Option
+from typer import BadParameter, Context, Option
 
 from ..signals import DEFAULT_SIGNALS, DEFAULT_THRESHOLD
 
@@ -69,9 +69,22 @@ def names_in(given: list[str] | None) -> tuple[str, ...]:
     return tuple(name for names in given or () for name in names.split(",") if name.strip())
 
 
+def _keep_to_cores(context: Context, jobs: int | None) -> int | None:
+    """For the whole command, and before it loads the libraries that have threads of their own."""
+    from ..support.cores import libraries_limited_to, limited_to
+
+    if jobs is not None and jobs > 0:
+        context.with_resource(limited_to(jobs))
+        context.with_resource(libraries_limited_to(jobs))
+    return jobs
+
+
+Jobs = Annotated[int | None, Option("--jobs", "-j", callback=_keep_to_cores, help="Cores to use. [default: all]")]
+
+
 @dataclass(frozen=True)
 class Cohort:
-    jobs: Annotated[int | None, Option("--jobs", "-j", help="Files at a time. [default: one a core]")] = None
+    jobs: Jobs = None
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None
 
 

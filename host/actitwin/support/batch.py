@@ -2,8 +2,8 @@
 
 import logging
 import multiprocessing
-import os
 import signal
+import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Generic, TypeVar
 
 from ..errors import ActitwinError, DataWarning, InputError
+from .cores import cores, libraries_limited_to, limited_to
 from .progress import progress
 
 T = TypeVar("T")
@@ -32,15 +33,19 @@ class Batch(Generic[T]):
 def run_batch(
     work: Callable[[Path], T], paths: Sequence[Path], *, jobs: int | None = None, scheduler: str | None = None
 ) -> Batch[T]:
-    """`work` must be picklable. A file that fails does not stop the rest; warnings are raised again here."""
+    """Do `work`, which must be picklable, on each file. `jobs` is the number of cores, shared among the files.
+
+    A file that fails does not stop the rest. Warnings are raised again here.
+    """
     if jobs is not None and jobs < 1:
         raise InputError("--jobs is at least 1")
-    attempt = partial(_attempt, work, len(paths) > 1)
-    workers = min(jobs or os.cpu_count() or 1, len(paths))
+    workers = min(jobs or cores(), len(paths)) or 1
+    share = 1 if scheduler else (jobs or cores()) // workers
+    attempt = partial(_attempt, work, len(paths) > 1, share)
     if scheduler:
         outcomes = _on_cluster(attempt, paths, scheduler)
     else:
-        outcomes = _on_cores(attempt, paths, workers) if workers > 1 else map(attempt, paths)
+        outcomes = _on_cores(attempt, paths, workers, share) if workers > 1 else map(attempt, paths)
     batch: Batch[T] = Batch([], [])
     with progress("files", len(paths) if len(paths) > 1 else 0) as reached:
         for done, (path, outcome) in enumerate(zip(paths, outcomes, strict=True), 1):
@@ -60,8 +65,8 @@ class _Outcome(Generic[T]):
     warnings: tuple[str, ...] = ()
 
 
-def _attempt(work: Callable[[Path], T], among_others: bool, path: Path) -> _Outcome[T]:
-    with warnings.catch_warnings(record=True) as caught:
+def _attempt(work: Callable[[Path], T], among_others: bool, share: int, path: Path) -> _Outcome[T]:
+    with warnings.catch_warnings(record=True) as caught, limited_to(share):
         warnings.simplefilter("always", DataWarning)
         try:
             result = work(path)
@@ -77,14 +82,18 @@ def _attempt(work: Callable[[Path], T], among_others: bool, path: Path) -> _Outc
     return _Outcome((result,), warnings=tuple(named))
 
 
-def _on_cores(attempt: Callable[[Path], _Outcome[T]], paths: Sequence[Path], workers: int) -> Iterator[_Outcome[T]]:
+def _on_cores(
+    attempt: Callable[[Path], _Outcome[T]], paths: Sequence[Path], workers: int, share: int
+) -> Iterator[_Outcome[T]]:
     done = 0
     try:
         # Forking a process that has polars' threads in it can deadlock.
         with (
-            ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool,
-            _started(partial(pool.map, attempt, paths)) as outcomes,
+            ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _ignore_ctrl_c) as pool,
+            _ended_from_here(),
         ):
+            with libraries_limited_to(share), _ctrl_c_held_back():
+                outcomes = pool.map(attempt, paths)
             for outcome in outcomes:
                 done += 1
                 yield outcome
@@ -94,21 +103,32 @@ def _on_cores(attempt: Callable[[Path], _Outcome[T]], paths: Sequence[Path], wor
             yield _Outcome(failure="the process working on it died, perhaps for lack of memory")
         else:
             for path in paths[done:]:
-                yield from _on_cores(attempt, [path], 1)
+                yield from _on_cores(attempt, [path], 1, share)
+
+
+def _ignore_ctrl_c() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 @contextmanager
-def _started(start_workers: Callable[[], T]) -> Iterator[T]:
-    """Workers are born deaf to Ctrl-C, so that they print no traceback, and are ended from here."""
-    others = set(multiprocessing.active_children())
-    mask = getattr(signal, "pthread_sigmask", lambda *_: ())  # Windows has none.
-    try:
-        before = mask(signal.SIG_BLOCK, {signal.SIGINT})
+def _ctrl_c_held_back() -> Iterator[None]:
+    """Workers inherit the mask, and so print no traceback even while they load. Windows has no masks."""
+    if sys.platform == "win32":
+        yield
+    else:
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
         try:
-            started = start_workers()
+            yield
         finally:
-            mask(signal.SIG_SETMASK, before)
-        yield started
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+@contextmanager
+def _ended_from_here() -> Iterator[None]:
+    """The workers do not hear Ctrl-C."""
+    others = set(multiprocessing.active_children())
+    try:
+        yield
     except (KeyboardInterrupt, GeneratorExit):
         for worker in set(multiprocessing.active_children()) - others:
             worker.terminate()
