@@ -1,6 +1,8 @@
 """What the analyses' commands share: their options, their outputs, and how they end."""
 
+import math
 import os
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -8,9 +10,9 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn, TypeVar
 
 from typer import Option
 
-from ..errors import InputError
+from ..errors import DataWarning, InputError
 from ..export.overwriting import refuse_overwriting
-from ..signals import DEFAULT_THRESHOLD
+from ..signals import DATASETS, DEFAULT_THRESHOLD, select, with_inputs
 from .options import Cohort, MethodOptions, a_file, names_in
 from .output import FAILED, SUCCESS, finish, say
 from .reading_options import Reading
@@ -52,6 +54,26 @@ class PresetOptions(MethodOptions):
         own.update(threshold=self.threshold or str(preset.threshold))
         method = MethodOptions(**own).method()
         return replace(method, signals=(*preset.signals, *method.signals))
+
+
+def warn_of_unused(method: "Method", datasets: Sequence[str] = ()) -> None:
+    """Names each option that was given, but acts on none of the method's signals and none of these datasets."""
+    signals = select(method.signals, math.inf, device=False) if method.signals or not datasets else ()
+    accumulators = {signal.accumulator for signal in signals}
+    steps = [DATASETS[name] for name in with_inputs([*datasets, *(name for each in signals for name in each.datasets)])]
+    uses = {
+        "epoch": (signals, "signals, and not for datasets"),
+        "threshold": (accumulators & {"crossings", "time_above"}, "ZCM and TAT"),
+        "filter_start": (any(step.filter for step in steps), "what passes through a Butterworth filter"),
+        "filter_order": (any(step.filter == "band" for step in steps), "what passes through the 0.25-2.5 Hz band-pass"),
+        "noise_variance": ("ai" in accumulators, "AI over whole epochs"),
+        "sigma0": ("ai_bai" in accumulators, "ai_bai"),
+        "axis": (any(step.operation == "choice" for step in steps), "the signals of a single, chosen axis"),
+    }
+    usual = type(method)()
+    for name, (used, purpose) in uses.items():
+        if not used and getattr(method, name) != getattr(usual, name):
+            warnings.warn(f"--{name.replace('_', '-')} has no effect here: it is for {purpose}", DataWarning, 2)
 
 
 def running(reading: Reading, cohort: Cohort) -> dict[str, Any]:

@@ -7,13 +7,14 @@ import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 from sklearn import metrics as textbook
 
-from actitwin import InputError, Method, synthetic
+from actitwin import InputError, Method, metrics, read_recording, synthetic
 from actitwin.analysis import CLASSES, CutPoints, classify, fit
 from actitwin.analysis.labels import read_labels
 from actitwin.analysis.subject_epochs import of_recording
-from actitwin.analysis.training.models import best_levels, by_levels, left_out_confusions, scores
+from actitwin.analysis.training.models import Forest, best_levels, by_levels, left_out_confusions, scores
 
 
 @given(st.lists(st.tuples(st.integers(0, 5), st.integers(0, 4)), min_size=1, max_size=30))
@@ -120,3 +121,26 @@ def test_labels_that_cannot_be_used(tmp_path, rows, cause):
     (path := tmp_path / "labels.csv").write_text(f"file,start,end,class\n{rows}\n")
     with pytest.raises(InputError, match=cause):
         read_labels(path)
+
+
+def test_each_signals_spearman_correlation_with_the_labels_is_scipys(cohort):
+    enmo = np.concatenate([metrics(read_recording(path), Method(signals="enmo"))["enmo"] for path in cohort[0]])
+    expected = stats.spearmanr(enmo, np.tile(np.repeat(range(5), 12), 3)).statistic
+    assert fit(*cohort, "enmo", trees=2).table["spearman"].to_list() == [pytest.approx(expected), None]
+
+
+@pytest.mark.parametrize(("inputs", "right"), [("values", True), ("classes", False), ("both", True)])
+def test_a_forest_on_classes_sees_only_what_the_cut_points_tell(inputs, right):
+    # No rising cut points can set the second ten apart from the rest.
+    values, classes = np.arange(60.0)[:, None], np.repeat([1, 2, 1, 1, 3, 3], 10)
+    predicted = Forest(10, inputs, 1)(values, classes, np.array([[5.0], [15.0], [55.0]]))
+    assert predicted.tolist() == [1, 2 if right else 1, 3]
+
+
+def test_tsanass_forest_is_scored_and_then_takes_the_signals_values(cohort):
+    result = fit(*cohort, trees=10, forest="classes")
+    assert result.method["forest"] == "classes"
+    assert result.table.filter(model="forest")["accuracy"][0] > 0.8
+    assert list(result.forest.predict([[0.9, 0.5, 40, 1.5]])) == ["vigorous"]
+    with pytest.raises(InputError, match="no forest"):
+        fit(*cohort, trees=0, forest="classes")

@@ -20,12 +20,13 @@ from ...signals import GROUPS, select
 from ...support.array_types import Floats, Integers
 from ...support.files import PathLike
 from ..cohort import Cohort, Reader, Sources, dump_or_recording, over
+from ..correlation import correlation
 from ..cut_points import PUBLISHED, SAME_RATE, SLEEP, CutPoints, signal_named
 from ..figures.matrices import draw_confusions
 from ..labels import Labels, read_labels
 from ..result import Result, described
 from ..subject_epochs import Measuring, Wearing
-from .models import LEARNED, best_levels, by_forest, by_levels, forest, left_out_confusions, scores
+from .models import LEARNED, Forest, ForestInputs, best_levels, by_levels, left_out_confusions, scores
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -34,12 +35,14 @@ class Fitted(Result):
     confusion: pl.DataFrame
     #: By signal, fitted to all participants.
     cut_points: dict[str, CutPoints]
-    #: A scikit-learn classifier fitted to all participants, which takes the signals in their order here.
+    #: A scikit-learn classifier fitted to all participants, which takes the signals' values in their order here.
     forest: Any
 
 
 class _Labelled(NamedTuple):
     participant: str
+    #: As a dump names the wearer; empty if nothing does.
+    subject: str
     values: Floats
     #: Indices into LEARNED.
     classes: Integers
@@ -53,6 +56,7 @@ def fit(
     signals: str | Iterable[str] = (),
     *,
     trees: int = 500,
+    forest: ForestInputs | None = None,
     epoch: float | None = None,
     rate: float | None = None,
     calibration: Calibration | None = None,
@@ -65,43 +69,54 @@ def fit(
 ) -> Fitted:
     """Fit cut points to each signal and a forest to all of them, and score each leave-one-participant-out.
 
-    The signals are by default the paper's four. `encoding` and `date_order` are those of the file of `labels`.
+    `labels` is the path of a table with the columns file, start, end and class; `encoding` and `date_order` are
+    those of that file. The `signals` are by default Tsanas's four. The `forest` takes their "values" (the default),
+    the "classes" that their cut points give, or "both"; with no `trees` there is no forest.
+
+    The table has a row for each signal, and one for the forest. Raises InputError for unusable labels or options,
+    or if fewer than two participants are left.
     """
     if trees < 0:
         raise InputError("the number of trees is 0 or more")
-    final_forest = forest(trees, jobs) if trees else None
+    if forest and not trees:
+        raise InputError("with --trees 0 there is no forest: leave out --forest")
+    recipe = Forest(trees, forest or "values", jobs) if trees else None
     asked = [signals] if isinstance(signals, str) else list(signals) or list(PUBLISHED)
     asked = [name if name.strip().lower() in GROUPS else signal_named(name) for name in asked]
     names = tuple(signal.name for signal in select(asked, math.inf, device=False))
     diary = read_labels(labels, encoding, date_order)
     measuring = Measuring(epoch=epoch, rate=rate, calibration=calibration, session=session)
     measured = over(partial(_measure, measuring, names), recordings, partial(dump_or_recording, read), jobs, scheduler)
-    cohort = _label(measured, diary, names)
+    options = {"labels": str(labels), "signals": names, "trees": trees, "forest": recipe and recipe.inputs}
+    return _learn(_label(measured, diary, names), names, recipe, options | asdict(measuring))
+
+
+def _learn(cohort: Cohort[_Labelled], names: tuple[str, ...], forest: Forest | None, options: dict[str, Any]) -> Fitted:
     parts = list(cohort.results.values())
     _check_fit_for_learning(parts, cohort.failures)
     values, classes = np.concatenate([each.values for each in parts]), np.concatenate([each.classes for each in parts])
     people = np.unique([each.participant for each in parts], return_inverse=True)[1]
     participants = np.repeat(people, [len(each.classes) for each in parts])
 
-    columns = dict(zip(names, values.T, strict=True))
-    confusions = {name: left_out_confusions(by_levels, each, classes, participants) for name, each in columns.items()}
-    cut_points = {name: _cut_points(name, each, classes, parts[0]) for name, each in columns.items()}
-    if final_forest is not None:
-        confusions["forest"] = left_out_confusions(partial(by_forest, trees, jobs), values, classes, participants)
-        final_forest.fit(values, np.array(LEARNED)[classes])
-    levels = {name: {key: getattr(each, key) for key in LEARNED[1:]} for name, each in cut_points.items()}
-    rows = [{"model": name, **scores(counts), **levels.get(name, {})} for name, counts in confusions.items()]
-    table = pl.DataFrame(rows, schema_overrides=dict.fromkeys(LEARNED[1:], pl.Float64))
+    confusions, cut_points, rows = {}, {}, []
+    for name, column in zip(names, values.T, strict=True):
+        confusions[name] = left_out_confusions(by_levels, column, classes, participants)
+        cut_points[name] = _cut_points(name, column, classes, parts[0])
+        levels = {kind: getattr(cut_points[name], kind) for kind in LEARNED[1:]}
+        spearman = correlation(column, classes.astype(np.float64), "spearman")
+        rows.append({"model": name, **scores(confusions[name]), **levels, "spearman": spearman})
+    if forest:
+        confusions["forest"] = left_out_confusions(forest, values, classes, participants)
+        rows.append({"model": "forest", **scores(confusions["forest"])})
     pooled = {name: counts.sum(axis=0) for name, counts in confusions.items()}
     cells = pl.DataFrame(list(product(pooled, LEARNED, LEARNED)), ["model", "true", "predicted"], orient="row")
-    facts = {"labels": str(labels), "signals": names, "trees": trees, **asdict(measuring)}
     return Fitted(
-        table=table,
-        method=described("fit", cohort, None, participants=int(people.max()) + 1, epochs=len(classes), **facts),
+        table=pl.DataFrame(rows, schema_overrides=dict.fromkeys(LEARNED[1:], pl.Float64)).fill_nan(None),
+        method=described("fit", cohort, None, participants=int(people.max()) + 1, epochs=len(classes), **options),
         failures=cohort.failures,
         confusion=cells.with_columns(epochs=np.ravel(list(pooled.values()))),
         cut_points=cut_points,
-        forest=final_forest,
+        forest=forest and forest.grown(values, classes),
         _draw=partial(draw_confusions, pooled, LEARNED),
     )
 
@@ -131,7 +146,14 @@ def _label(measured: Cohort[Wearing], diary: Labels, signals: tuple[str, ...]) -
             cohort.failures.append(str(error) if name in str(error) else f"{name}: {error}")
             continue
         participant = diary.by_file[key][0].participant
-        labelled = _Labelled(participant, values[usable], classes[usable] - SLEEP, wearing.rate, wearing.epoch)
+        labelled = _Labelled(
+            participant,
+            facts.get("subject") or "",
+            values[usable],
+            classes[usable] - SLEEP,
+            wearing.rate,
+            wearing.epoch,
+        )
         cohort.results[name] = labelled
         cohort.facts.append(facts | {"participant": participant, "labelled_epochs": len(labelled.classes)})
     return cohort
@@ -148,7 +170,14 @@ def _check_fit_for_learning(parts: list[_Labelled], failures: list[str]) -> None
         raise InputError(f"every label says {seen.pop()}, so there is nothing to tell apart")
     if unseen := [name for name in LEARNED[1:] if name not in seen]:
         message = f"no epoch is labelled {' or '.join(unseen)}, so the cut points for that mean nothing"
-        warnings.warn(message, DataWarning, stacklevel=3)
+        warnings.warn(message, DataWarning, stacklevel=4)
+    for subject in dict.fromkeys(each.subject for each in parts if each.subject):
+        if (count := len({each.participant for each in parts if each.subject == subject})) > 1:
+            message = (
+                f"the dumps of subject {subject} count as {count} participants, which flatters the scores: "
+                "give them one name in the labels' `participant` column"
+            )
+            warnings.warn(message, DataWarning, stacklevel=4)
 
 
 def _cut_points(signal: str, values: Floats, classes: Integers, like: _Labelled) -> CutPoints:

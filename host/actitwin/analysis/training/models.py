@@ -1,19 +1,24 @@
 """Models that tell the classes apart, and how well they do on a participant whom they have not seen."""
 
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from importlib.util import find_spec
+from typing import Any, Literal, get_args
 
 import numpy as np
 
 from ...errors import InputError
 from ...support.array_types import Floats, Integers
+from ...support.cores import cores
 from ...support.progress import progress
 from ..cut_points import CLASSES, SLEEP
 
 LEARNED = CLASSES[SLEEP:]
 #: From the values and classes of some epochs to the classes of others. Classes index LEARNED.
 Model = Callable[[Floats, Integers, Floats], Integers]
+ForestInputs = Literal["values", "classes", "both"]
 
 
 def best_levels(values: Floats, classes: Integers) -> Floats:
@@ -43,19 +48,48 @@ def by_levels(values: Floats, classes: Integers, unseen: Floats) -> Integers:
     return np.searchsorted(best_levels(values, classes), unseen)
 
 
-def forest(trees: int, jobs: int | None) -> Any:
-    try:
+@dataclass(frozen=True)
+class Forest:
+    """How to grow a random forest. Raises InputError if it cannot be grown as asked."""
+
+    trees: int
+    #: The signals' values, the classes that each signal's cut points give (as in Tsanas's Figure 5), or both.
+    inputs: ForestInputs
+    jobs: int | None
+
+    def __post_init__(self) -> None:
+        if self.inputs not in get_args(ForestInputs):
+            raise InputError(f"the forest takes values, classes or both, not {self.inputs!r}")
+        if not find_spec("sklearn"):
+            raise InputError(
+                "the forest needs scikit-learn: `pip install scikit-learn` (the `learn` extra), "
+                "or do without by --trees 0"
+            )
+
+    def grown(self, values: Floats, classes: Integers, names: Sequence[object] = LEARNED) -> Any:
+        """A scikit-learn classifier from rows of the signals' values to the `names` of the classes."""
         from sklearn.ensemble import RandomForestClassifier
-    except ImportError:
-        raise InputError(
-            "the forest needs scikit-learn: `pip install scikit-learn` (the `learn` extra), or do without by --trees 0"
-        ) from None
-    return RandomForestClassifier(trees, max_features="sqrt", random_state=0, n_jobs=jobs or -1)
+        from sklearn.pipeline import make_pipeline
+        from sklearn.preprocessing import FunctionTransformer
+
+        trees = RandomForestClassifier(self.trees, max_features="sqrt", random_state=0, n_jobs=self.jobs or cores())
+        model = trees
+        if self.inputs != "values":
+            levels = [best_levels(column, classes) for column in values.T]
+            model = make_pipeline(FunctionTransformer(partial(_classes_of, levels, self.inputs == "both")), trees)
+        model.fit(values, np.array(names)[classes])
+        # Threads would add the trees' votes in any order, and so might break a tie either way.
+        trees.set_params(n_jobs=1)
+        return model
+
+    def __call__(self, values: Floats, classes: Integers, unseen: Floats) -> Integers:
+        return np.asarray(self.grown(values, classes, range(len(LEARNED))).predict(unseen))
 
 
-def by_forest(trees: int, jobs: int | None, values: Floats, classes: Integers, unseen: Floats) -> Integers:
-    # Threads would add the trees' votes in any order, and so might break a tie either way.
-    return np.asarray(forest(trees, jobs).fit(values, classes).set_params(n_jobs=1).predict(unseen))
+def _classes_of(levels: list[Floats], with_values: bool, values: Floats) -> Floats:
+    columns = list(np.transpose(values))
+    classes = [np.searchsorted(own, column) for own, column in zip(levels, columns, strict=True)]
+    return np.column_stack(classes + columns * with_values)
 
 
 def left_out_confusions(model: Model, values: Floats, classes: Integers, participants: Integers) -> Integers:
