@@ -14,11 +14,17 @@ import typer
 from .. import __version__
 from ..errors import ActitwinError, DataWarning
 from ..support.progress import display
+from ..support.shortages import shortage
 from . import analyses, devices, dumps, emulation, porting, recordings, reports, validation
-from .output import UNUSABLE, complain, progress_bar
+from .output import UNUSABLE, complain, progress_bar, warn
+from .usage import Command, Sections, expand_wildcards
 
-app = typer.Typer(rich_markup_mode=None, pretty_exceptions_enable=False, no_args_is_help=True, add_completion=False)
+app = typer.Typer(
+    cls=Sections, rich_markup_mode=None, pretty_exceptions_enable=False, no_args_is_help=True, add_completion=False
+)
 for module in (emulation, validation, dumps, porting, reports, recordings, analyses, devices):
+    for command in module.app.registered_commands:
+        command.cls = Command
     app.add_typer(module.app)
 
 
@@ -40,7 +46,7 @@ def _overview(
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    complain(f"warning: {message}")
+    warn(message)
 
 
 def main() -> None:
@@ -48,7 +54,7 @@ def main() -> None:
     # again at exit, would take a fifth of a typical run.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
-    run(sys.argv[1:])
+    run(expand_wildcards(sys.argv[1:]) if sys.platform == "win32" else sys.argv[1:])
 
 
 def run(arguments: list[str]) -> None:
@@ -65,6 +71,15 @@ def run(arguments: list[str]) -> None:
             app(arguments, prog_name="actitwin")
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        except (ActitwinError, OSError) as error:
-            complain(f"error: {error}")
+        except Exception as error:
+            complain(f"error: {_explained(error, arguments)}")
             sys.exit(UNUSABLE)
+
+
+def _explained(error: Exception, arguments: list[str]) -> str:
+    """A shortage that nothing nearer has explained is put down to the command, with the files that it names."""
+    from ..support.batch import failure_of
+
+    if not isinstance(error, ActitwinError) and (cause := shortage(error)):
+        return f"cannot finish `{' '.join(arguments)}`: {cause}"
+    return failure_of(error, among_others=False)

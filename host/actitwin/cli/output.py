@@ -1,19 +1,27 @@
 """Results go to standard output; progress, warnings and errors to standard error."""
 
+import errno
 import json
 import os
 import re
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NoReturn
 
 import typer
 
+from ..errors import InputError
 from ..support.progress import Reached, display
+from ..support.shortages import shortage
 
 SUCCESS, FAILED, UNUSABLE, NOT_CHECKED = range(4)
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+# Windows reports a closed pipe as an invalid argument.
+_CLOSED_PIPE = (errno.EPIPE, errno.EINVAL)
+#: The port that this thread attends to, when there are several.
+speaking_of: ContextVar[str] = ContextVar("speaking_of", default="")
 
 
 def _harmless(text: object) -> str:
@@ -22,10 +30,12 @@ def _harmless(text: object) -> str:
 
 def say(text: object) -> None:
     try:
-        print(_harmless(text), flush=True)
-    except BrokenPipeError:
-        # A reader such as `head` has seen enough, but the files must still be written.
+        print(_harmless(text) + "\n", end="", flush=True)  # In one piece, so that threads' lines do not mix.
+    except OSError as error:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        # A reader such as `head` may have seen enough, but the files must still be written.
+        if error.errno not in _CLOSED_PIPE:
+            raise InputError(f"cannot write to standard output: {shortage(error) or error.strerror}") from None
 
 
 def say_json(value: object) -> None:
@@ -33,7 +43,11 @@ def say_json(value: object) -> None:
 
 
 def complain(text: str) -> None:
-    print(_harmless(text), file=sys.stderr)
+    print(_harmless(text) + "\n", end="", file=sys.stderr)
+
+
+def warn(text: object) -> None:
+    complain(f"warning: {speaking_of.get()}: {text}" if speaking_of.get() else f"warning: {text}")
 
 
 def finish(failures: Sequence[str], succeeded: int, status: int = SUCCESS) -> NoReturn:

@@ -17,8 +17,11 @@ from typing import Generic, TypeVar
 from ..errors import ActitwinError, DataWarning, InputError
 from .cores import cores, libraries_limited_to, limited_to
 from .progress import progress
+from .shortages import shortage
 
 T = TypeVar("T")
+# Windows can wait for no more than this many processes at once.
+_MOST_WORKERS = 61 if sys.platform == "win32" else sys.maxsize
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,9 @@ def run_batch(
     """
     if jobs is not None and jobs < 1:
         raise InputError("--jobs is at least 1")
-    workers = min(jobs or cores(), len(paths)) or 1
+    if jobs and scheduler:
+        warnings.warn("--jobs is ignored with --scheduler, whose workers decide that", DataWarning, stacklevel=2)
+    workers = min(jobs or cores(), len(paths), _MOST_WORKERS) or 1
     share = 1 if scheduler else (jobs or cores()) // workers
     attempt = partial(_attempt, work, len(paths) > 1, share)
     if scheduler:
@@ -65,18 +70,26 @@ class _Outcome(Generic[T]):
     warnings: tuple[str, ...] = ()
 
 
+def failure_of(error: Exception, among_others: bool) -> str:
+    """What to tell the user. A fault of ours is raised again, unless that would cost the results of other work."""
+    if isinstance(error, ActitwinError):
+        return str(error)
+    if cause := shortage(error):
+        return cause
+    if isinstance(error, OSError):
+        return f"{error.filename}: {error.strerror}" if error.filename and error.strerror else str(error)
+    if among_others:
+        return f"unexpected {type(error).__name__}: {error}"
+    raise error
+
+
 def _attempt(work: Callable[[Path], T], among_others: bool, share: int, path: Path) -> _Outcome[T]:
     with warnings.catch_warnings(record=True) as caught, limited_to(share):
         warnings.simplefilter("always", DataWarning)
         try:
             result = work(path)
-        except (ActitwinError, OSError) as error:
-            return _Outcome(failure=str(error))
         except Exception as error:
-            # A fault of ours that one file brings out must not cost a whole cohort's results.
-            if not among_others:
-                raise
-            return _Outcome(failure=f"unexpected {type(error).__name__}: {error}")
+            return _Outcome(failure=failure_of(error, among_others))
     texts = (str(each.message) for each in caught if issubclass(each.category, DataWarning))
     named = (text if path.name in text or not among_others else f"{path}: {text}" for text in texts)
     return _Outcome((result,), warnings=tuple(named))
