@@ -3,11 +3,13 @@
 import os
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import polars as pl
 
 from ..dump import Dump, looks_like_dump, read_dump
 from ..dump.as_recording import warn_of_damage
@@ -18,28 +20,55 @@ from ..support.files import PathLike
 
 T = TypeVar("T")
 Sources = Recording | PathLike | Iterable[Recording] | Iterable[PathLike]
-Reader = Callable[[Path], Recording]
+#: Opens a path. It gives a list where a file holds the recordings of several subjects.
+Reader = Callable[[Path], Recording | list[Recording]]
+# Some analyses also read dumps, or files of epochs, as such.
+_AnyReader = Callable[[Path], Any]
 
 
 @dataclass(frozen=True)
 class Cohort(Generic[T]):
-    #: The name of every recording, usable or not.
+    #: The name of every file, usable or not.
     given: list[str]
-    #: By the name of the recording, in the order given.
+    #: In the order given, by the file's name. Where a file holds several subjects, each one's name is added.
     results: dict[str, T]
     failures: list[str]
-    #: How each recording was understood, for the method.
+    #: For each result, how its recording was understood: the `source`, `subject` and `device` among others.
     facts: list[dict[str, Any]]
+
+    def leave_out(self, names: Collection[str], failure: str) -> None:
+        """Drop results that proved unusable afterwards."""
+        self.facts[:] = [facts for name, facts in zip(self.results, self.facts, strict=True) if name not in names]
+        for name in names:
+            del self.results[name]
+        self.failures.append(failure)
+
+    def require_results(self) -> None:
+        if not self.results:
+            several = [f"all {len(self.failures)} recordings failed:"] * (len(self.failures) > 1)
+            raise InputError("\n  ".join(several + self.failures))
+
+    def stacked(self, tables: Iterable[pl.DataFrame]) -> pl.DataFrame:
+        """A table for each result as one, with `file` as its first column, and `subject` and `device` as its last."""
+        return pl.concat(
+            rows.select(pl.lit(facts["source"]).alias("file"), pl.all(), **_wearer_columns(facts))
+            for rows, facts in zip(tables, self.facts, strict=True)
+        )
+
+
+class _Outcome(NamedTuple, Generic[T]):
+    """Of one subject's recording in a file."""
+
+    #: Tells the recording from the others in its file. Empty if it is alone.
+    whose: str
+    facts: dict[str, Any]
+    result: T | InputError
 
 
 def over(
-    work: Callable[[Any], T],
-    sources: Sources,
-    read: Callable[[Path], Recording | Dump],
-    jobs: int | None,
-    scheduler: str | None,
+    work: Callable[[Any], T], sources: Sources, read: _AnyReader, jobs: int | None, scheduler: str | None
 ) -> Cohort[T]:
-    """`work` takes what `read` gives. Raises InputError only if there is no result at all."""
+    """`work` takes each recording or dump that `read` gives. Raises InputError only if there is no result at all."""
     given: list[Any] = [sources] if isinstance(sources, Recording | str | os.PathLike) else list(sources)
     if not given:
         raise InputError("there are no recordings to analyse")
@@ -48,22 +77,23 @@ def over(
             raise InputError("a cluster works on files: give paths, not recordings in memory")
         held = dict(zip(map(Path, _distinct_names(given)), given, strict=True))
         paths = list(held)
-        batch = run_batch(partial(_one, work, held.__getitem__), paths, jobs=1)
+        batch = run_batch(partial(_one_file, work, held.__getitem__), paths, jobs=1)
     elif all(isinstance(each, str | os.PathLike) for each in given):
         paths = _each_once(given)
-        batch = run_batch(partial(_one, work, read), paths, jobs=jobs, scheduler=scheduler)
+        batch = run_batch(partial(_one_file, work, read), paths, jobs=jobs, scheduler=scheduler)
     else:
         raise InputError("give either paths or Recordings; `from_array` makes a Recording of an array")
-    if not batch.results:
-        several = [f"all {len(batch.failures)} recordings failed:"] * (len(batch.failures) > 1)
-        raise InputError("\n  ".join(several + batch.failures))
-    named = {name_of(path): outcome for path, outcome in batch.results}
-    return Cohort(
-        list(map(name_of, paths)),
-        {name: result for name, (result, _) in named.items()},
-        batch.failures,
-        [{"source": name, **facts} for name, (_, facts) in named.items()],
-    )
+    cohort: Cohort[T] = Cohort(list(map(name_of, paths)), {}, batch.failures, [])
+    for path, outcomes in batch.results:
+        for whose, facts, result in outcomes:
+            name = f"{name_of(path)}, {whose}" if whose else name_of(path)
+            if isinstance(result, InputError):
+                cohort.failures.append(f"{name}: {result}")
+            else:
+                cohort.results[name] = result
+                cohort.facts.append({"source": name_of(path), **facts})
+    cohort.require_results()
+    return cohort
 
 
 def name_of(path: Path) -> str:
@@ -71,7 +101,7 @@ def name_of(path: Path) -> str:
     return str(path).encode(errors="replace").decode()
 
 
-def dump_or_recording(read: Reader, path: Path) -> Recording | Dump:
+def dump_or_recording(read: Reader, path: Path) -> Recording | list[Recording] | Dump:
     """For the analyses that can do with a device's epochs."""
     if not looks_like_dump(path):
         return read(path)
@@ -80,17 +110,41 @@ def dump_or_recording(read: Reader, path: Path) -> Recording | Dump:
     return dump
 
 
-def _one(work: Callable[[Any], T], read: Callable[[Path], Recording | Dump], path: Path) -> tuple[T, dict[str, Any]]:
-    source = read(path)
+def _one_file(work: Callable[[Any], T], read: _AnyReader, path: Path) -> list[_Outcome[T]]:
+    found = read(path)
+    if isinstance(found, list) and len(found) > 1:
+        return [_one_subject(work, each, f"subject {each.subject}" if each.subject else "no subject") for each in found]
+    source = found[0] if isinstance(found, list) else found
+    return [_Outcome("", _facts(source), _warning_once(work, source, ""))]
+
+
+def _one_subject(work: Callable[[Any], T], recording: Recording, whose: str) -> _Outcome[T]:
+    """One subject's unusable recording must not cost the others in the file theirs."""
+    try:
+        return _Outcome(whose, _facts(recording), _warning_once(work, recording, f"{whose}: "))
+    except InputError as refusal:
+        return _Outcome(whose, _facts(recording), refusal)
+
+
+def _warning_once(work: Callable[[Any], T], source: Recording | Dump, prefix: str) -> T:
+    """An analysis may compute the same signal many times over, and one warning about it is enough."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         result = work(source)
-    # An analysis may compute the same signal many times over, and one warning about it is enough.
     for text, category in dict.fromkeys((str(each.message), each.category) for each in caught):
-        warnings.warn(text, category, stacklevel=2)
+        warnings.warn(prefix + text, category, stacklevel=2)
+    return result
+
+
+def _facts(source: Recording | Dump) -> dict[str, Any]:
     if isinstance(source, Dump):
-        return result, {"format": "actitwin dump", "damage": list(map(str, source.damage))}
-    return result, {"format": source.format, "rate_hz": source.rate, "notes": source.notes, "damage": source.damage}
+        return {"format": "actitwin dump", "damage": list(map(str, source.damage))}
+    facts = {"format": source.format, "rate_hz": source.rate, "notes": source.notes, "damage": source.damage}
+    return facts | {name: getattr(source, name, None) or None for name in ("subject", "device")}
+
+
+def _wearer_columns(facts: dict[str, Any]) -> dict[str, pl.Expr]:
+    return {name: pl.lit(facts.get(name), pl.String) for name in ("subject", "device")}
 
 
 def _distinct_names(recordings: list[Recording]) -> list[str]:

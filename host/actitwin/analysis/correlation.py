@@ -9,7 +9,8 @@ from ..errors import InputError
 from ..support.array_types import Floats
 
 STATISTICS = ("pearson", "spearman")
-_FEWEST_EPOCHS = 3
+#: Any two points lie on a line, so a correlation needs more.
+FEWEST_VALUES = 3
 # A spread this small, beside the values or beside 1, is rounding noise.
 _FLAT = 1e-12
 
@@ -17,9 +18,9 @@ _FLAT = 1e-12
 def require_epochs(values: Floats, epoch: float) -> None:
     """`values` has a row for each epoch."""
     count = np.count_nonzero(~np.isnan(values).all(axis=1))
-    if count < _FEWEST_EPOCHS:
+    if count < FEWEST_VALUES:
         raise InputError(
-            f"it has {count} epochs of {epoch:g} s with data, and this needs {_FEWEST_EPOCHS}: try a shorter --epoch"
+            f"it has {count} epochs of {epoch:g} s with data, and this needs {FEWEST_VALUES}: try a shorter --epoch"
         )
 
 
@@ -35,7 +36,7 @@ def correlations(columns: Floats, statistic: str = "pearson") -> Floats:
     """Between every two columns, over the rows that all of them have. NaN for an empty or constant column."""
     matrix = np.full((columns.shape[1],) * 2, np.nan)
     rows = columns[~np.isnan(columns[:, ~np.isnan(columns).all(axis=0)]).any(axis=1)]
-    if len(rows) < _FEWEST_EPOCHS:
+    if len(rows) < FEWEST_VALUES:
         return matrix
     usable = ~np.isnan(varies(rows)[0])
     if usable.any():

@@ -22,6 +22,8 @@ _FIGURE_FORMATS = ("png", "svg", "pdf")
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Result:
+    """What an analysis found."""
+
     table: pl.DataFrame
     #: All that is needed to do it again. Fit for `json.dumps`.
     method: dict[str, Any] = field(repr=False)
@@ -30,6 +32,7 @@ class Result:
     _draw: Callable[["Figure"], None] = field(repr=False)
 
     def figure(self) -> "Figure":
+        """A new Matplotlib figure of the table."""
         from matplotlib.figure import Figure
 
         figure = Figure(layout="constrained", dpi=130)
@@ -37,11 +40,15 @@ class Result:
         return figure
 
     def save(self, path: PathLike) -> None:
-        """The table, as CSV or Parquet. A CSV's method goes beside it, with `.json` added."""
+        """Write the table as CSV or Parquet. A CSV's method goes beside it, with `.json` added.
+
+        Raises InputError if the file cannot be written, or would replace an input, a recording or a dump.
+        """
         self._spare_inputs(path)
         write_table(self.table, path, self.method)
 
     def save_figure(self, path: PathLike) -> None:
+        """Write the figure as PNG, SVG or PDF. Raises InputError as `save` does."""
         self._spare_inputs(path)
         format = figure_format(path)
         with whole_file(path) as scratch:
@@ -49,17 +56,22 @@ class Result:
 
     def _spare_inputs(self, path: PathLike) -> None:
         inputs = [each["source"] for each in self.method["recordings"]] + self.method["left_out"]
-        refuse_overwriting(path, *inputs, *filter(None, [self.method.get("labels")]))
+        refuse_overwriting(path, *inputs, *filter(None, map(self.method.get, ("labels", "diary"))))
+
+
+def names_a_figure(path: PathLike) -> bool:
+    return Path(path).suffix.lower().removeprefix(".") in _FIGURE_FORMATS
 
 
 def figure_format(path: PathLike) -> str:
-    format = Path(path).suffix.lower().removeprefix(".")
-    if format not in _FIGURE_FORMATS:
+    if not names_a_figure(path):
         raise InputError(f"cannot draw {path}: a figure's name ends in .{', .'.join(_FIGURE_FORMATS)}")
-    return format
+    return Path(path).suffix.lower().removeprefix(".")
 
 
 def described(analysis: str, cohort: Cohort[Any], method: Method | None, **options: Any) -> dict[str, Any]:
-    left_out = [name for name in cohort.given if name not in cohort.results]
+    """The `method` of a Result."""
+    used = {facts["source"] for facts in cohort.facts}
+    left_out = [name for name in cohort.given if name not in used]
     reference = {"reference": asdict(method)} if method else {}
     return {"analysis": analysis, **options, **reference, "recordings": cohort.facts, "left_out": left_out}

@@ -1,23 +1,49 @@
 """Commands for the analyses of devices and signals."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
+from itertools import filterfalse
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Option
 
 from ..errors import InputError
 from . import sleep_and_activity
-from .analysis_options import FigureFile, PresetOptions, TableFile, check_outputs, conclude, numbers_in, running, show
+from .analysis_options import (
+    FigureFile,
+    PresetOptions,
+    TableFile,
+    check_outputs,
+    conclude,
+    numbers_in,
+    running,
+    show,
+    warn_of_unused,
+    write_extra,
+)
 from .options import Cohort, MethodOptions, grouped, names_in
 from .output import say
 from .reading_options import Reading
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from ..analysis.comparison.compare import Compared
+    from ..analysis.comparison.threshold_curves import ThresholdCurves
 
 app = typer.Typer()
 app.add_typer(sleep_and_activity.app)
 
 _WIDEST_MATRIX = 20
+
+
+@dataclass(frozen=True)
+class _Fitting:
+    together: Annotated[bool, Option("--together", help="One device made all the recordings.")] = False
+    skew: Annotated[bool, Option(help="Without it, scale and offset alone, for which six faces are enough.")] = True
+    window: Annotated[float, Option(help="The shortest still period, in seconds.")] = 10
+    still: Annotated[float, Option(help="No axis of a still period has this SD, in g.")] = 0.013
 
 
 @app.command()
@@ -27,23 +53,17 @@ def calibrate(
     output: Annotated[Path, Option("--output", "-o", help="The calibration; for several devices, a folder of them.")],
     reading: Reading,
     cohort: Cohort,
-    together: Annotated[bool, Option("--together", help="One device made all the recordings.")] = False,
-    skew: Annotated[bool, Option(help="Without it, scale and offset alone, for which six faces are enough.")] = True,
-    window: Annotated[float, Option(help="The shortest still period, in seconds.")] = 10,
-    still: Annotated[float, Option(help="No axis of a still period has this SD, in g.")] = 0.013,
+    fitting: _Fitting,
     table: Annotated[Path | None, Option(metavar="FILE", help="The table, as CSV or Parquet.")] = None,
     figure: FigureFile = None,
 ) -> None:
     """Fit a device's calibration to its still periods, for --calibration."""
     from .. import analysis
 
-    check_outputs(recordings, [table], figure)
-    one = together or len(recordings) == 1
+    one = fitting.together or len(recordings) == 1
     targets = {} if one else _files_in(output, recordings)
     check_outputs(recordings, [table], figure, [output] if one else list(targets.values()))
-    result = analysis.calibrate(
-        recordings, together=together, skew=skew, window=window, still=still, **running(reading, cohort)
-    )
+    result = analysis.calibrate(recordings, **asdict(fitting), **running(reading, cohort))
     rows = result.table.rows(named=True)
     for row in rows:
         calibration = result.calibrations[row["file"]]
@@ -79,6 +99,18 @@ def _files_in(folder: Path, recordings: list[Path]) -> dict[str, Path]:
     return targets
 
 
+@dataclass(frozen=True)
+class _Comparing:
+    statistic: Annotated[str, Option(help="pearson or spearman.")] = "pearson"
+    spectra: Annotated[bool, Option("--spectra", help="Compare the signals' power spectra.")] = False
+    thresholds: Annotated[
+        bool, Option("--thresholds", help="Compare ZCM and TAT at thresholds of 0 to 1 g with ENMO and HFEN.")
+    ] = False
+    per_recording: Annotated[
+        Path | None, Option(metavar="FILE", help="Each recording's own coefficients, as CSV or Parquet.")
+    ] = None
+
+
 @app.command()
 @grouped
 def compare(
@@ -86,37 +118,63 @@ def compare(
     options: PresetOptions,
     reading: Reading,
     cohort: Cohort,
-    statistic: Annotated[str, Option(help="pearson or spearman.")] = "pearson",
-    spectra: Annotated[bool, Option("--spectra", help="Compare the signals' power spectra.")] = False,
-    thresholds: Annotated[
-        bool, Option("--thresholds", help="Compare ZCM and TAT at thresholds of 0 to 1 g with ENMO and HFEN.")
-    ] = False,
+    comparing: _Comparing,
     output: TableFile = None,
     figure: FigureFile = None,
 ) -> None:
     """Correlate signals with each other, as mean and SD across recordings."""
-    import polars as pl
-
     from .. import analysis
 
     method = options.method()
-    check_outputs([*recordings, options.calibration], [output], figure)
-    if thresholds:
-        if spectra or options.threshold:
+    check_outputs([*recordings, options.calibration], [output, comparing.per_recording], figure)
+    shared = {"statistic": comparing.statistic, **running(reading, cohort)}
+    result: Compared | ThresholdCurves
+    if comparing.thresholds:
+        if comparing.spectra or options.threshold:
             raise InputError("--thresholds tries many thresholds, over time: leave out --threshold and --spectra")
-        curves = analysis.compare_thresholds(recordings, method, statistic=statistic, **running(reading, cohort))
-        ranked = curves.table.filter(pl.col("against") != "recording-sd")
-        best = ranked.group_by("signal", "against", maintain_order=True).agg(pl.all().top_k_by("mean", 1).first())
-        show(best.rename({"threshold": "best_threshold"}))
-        conclude(curves, output, figure)
-    result = analysis.compare(recordings, method, statistic=statistic, spectra=spectra, **running(reading, cohort))
-    matrix = result.matrix()
-    if len(matrix) <= _WIDEST_MATRIX:
-        numbers = {name: str(number) for number, name in enumerate(matrix["signal"], 1)}
-        show(matrix.rename(numbers).with_row_index("#", offset=1), ".2f")
-    elif not output:
-        show(result.table)
+        result = analysis.compare_thresholds(recordings, method, **shared)
+        _show_best_thresholds(result.table)
+        method = replace(method, signals=(*result.table["signal"].unique(), "enmo", "hfen"))
+    else:
+        result = analysis.compare(recordings, method, spectra=comparing.spectra, **shared)
+        if len(matrix := result.matrix()) <= _WIDEST_MATRIX:
+            numbers = {name: str(number) for number, name in enumerate(matrix["signal"], 1)}
+            show(matrix.rename(numbers).with_row_index("#", offset=1), ".2f")
+        elif not output:
+            show(result.table)
+    warn_of_unused(method)
+    write_extra(result.per_recording, comparing.per_recording, result)
     conclude(result, output, figure)
+
+
+def _show_best_thresholds(curves: "pl.DataFrame") -> None:
+    import polars as pl
+
+    ranked = curves.filter(pl.col("against") != "recording-sd")
+    best = ranked.group_by("signal", "against", maintain_order=True).agg(pl.all().top_k_by("mean", 1).first())
+    show(best.rename({"threshold": "best_threshold"}))
+
+
+_TABLE_OR_FIGURE = "A table or a figure, as the file's name says; may be repeated."
+
+
+@dataclass(frozen=True)
+class _Sweeping:
+    vary: Annotated[
+        list[str] | None,
+        Option(help="rate, bits, calibration, arithmetic. [default: all, or as --rate and --bits say]"),
+    ] = None
+    rate: Annotated[list[str] | None, Option(metavar="HZ", help="Lower rates. [default: 50,25,10]")] = None
+    decimation: Annotated[list[str] | None, Option(help="plain, chebyshev, fir. [default: all]")] = None
+    bits: Annotated[list[str] | None, Option(metavar="N", help="Over ±8 g. [default: 12,10,8,6,4]")] = None
+    flash_mib: Annotated[float, Option(help="The size of the flash.")] = 16
+    matrices: Annotated[
+        list[Path] | None,
+        Option(metavar="FILE", help=f"Every signal before against every signal after. {_TABLE_OR_FIGURE}"),
+    ] = None
+    spectra: Annotated[
+        list[Path] | None, Option(metavar="FILE", help=f"The norm's spectrum under each setting. {_TABLE_OR_FIGURE}")
+    ] = None
 
 
 @app.command()
@@ -126,38 +184,45 @@ def sweep(
     options: PresetOptions,
     reading: Reading,
     cohort: Cohort,
-    vary: Annotated[
-        list[str] | None,
-        Option(help="rate, bits, calibration, arithmetic. [default: all, or as --rate and --bits say]"),
-    ] = None,
-    rate: Annotated[list[str] | None, Option(metavar="HZ", help="Lower rates. [default: 50,25,10]")] = None,
-    decimation: Annotated[list[str] | None, Option(help="plain, chebyshev, fir. [default: all]")] = None,
-    bits: Annotated[list[str] | None, Option(metavar="N", help="Over ±8 g. [default: 12,10,8,6,4]")] = None,
-    flash_mib: Annotated[float, Option(help="The size of the flash.")] = 16,
+    sweeping: _Sweeping,
     output: TableFile = None,
     figure: FigureFile = None,
 ) -> None:
     """Show what rate, bits, calibration and integer arithmetic do to each signal, and to the days of flash."""
-    import polars as pl
-
     from .. import analysis
-    from ..analysis.sweeps.cheaper_devices import DECIMATIONS
+    from ..analysis.result import names_a_figure
 
     method = options.method()
-    check_outputs([*recordings, options.calibration], [output], figure)
+    extras = [*(sweeping.matrices or ()), *(sweeping.spectra or ())]
+    tables = [output, *filterfalse(names_a_figure, extras)]
+    check_outputs([*recordings, options.calibration], tables, figure, list(filter(names_a_figure, extras)))
+    warn_of_unused(method)
     result = analysis.sweep(
         recordings,
         method,
-        vary=names_in(vary),
-        rates=numbers_in(rate, float, "--rate"),
-        decimations=names_in(decimation) or DECIMATIONS,
-        bits=numbers_in(bits, int, "--bits"),
-        flash_mib=flash_mib,
+        vary=names_in(sweeping.vary),
+        rates=numbers_in(sweeping.rate, float, "--rate"),
+        decimations=names_in(sweeping.decimation) or None,
+        bits=numbers_in(sweeping.bits, int, "--bits"),
+        flash_mib=sweeping.flash_mib,
+        spectra=bool(sweeping.spectra),
         **running(reading, cohort),
     )
+    _show_settings(result.table)
+    for part, paths in ((result.matrices, sweeping.matrices), (result.spectra, sweeping.spectra)):
+        for path in paths or ():
+            assert part is not None
+            (part.save_figure if names_a_figure(path) else part.save)(path)
+            say(f"wrote {path}")
+    conclude(result, output, figure)
+
+
+def _show_settings(sweep: "pl.DataFrame") -> None:
+    import polars as pl
+
     r, bias = pl.col("mean"), pl.col("bias")
     changed = pl.col("change") != "none"
-    summary = result.table.group_by("setting", maintain_order=True).agg(
+    summary = sweep.group_by("setting", maintain_order=True).agg(
         median_r=r.median(),
         lowest_r=r.min(),
         lowest_r_of=pl.col("signal").filter(changed).get(r.filter(changed).arg_min(), null_on_oob=True),
@@ -166,7 +231,6 @@ def sweep(
         flash_days=pl.col("flash_days").mean(),
     )
     show(summary)
-    conclude(result, output, figure)
 
 
 @dataclass(frozen=True)
@@ -177,6 +241,12 @@ class _SpectrumOptions(MethodOptions):
     ] = None
 
 
+@dataclass(frozen=True)
+class _SpectrumLayout:
+    bins_per_decade: Annotated[int, Option(help="Of frequency.")] = 10
+    overlay: Annotated[bool, Option("--overlay", help="Draw all the spectra in one panel of the figure.")] = False
+
+
 @app.command()
 @grouped
 def spectrum(
@@ -184,7 +254,7 @@ def spectrum(
     options: _SpectrumOptions,
     reading: Reading,
     cohort: Cohort,
-    bins_per_decade: Annotated[int, Option(help="Of frequency.")] = 10,
+    layout: _SpectrumLayout,
     output: TableFile = None,
     figure: FigureFile = None,
 ) -> None:
@@ -192,13 +262,20 @@ def spectrum(
     import polars as pl
 
     from .. import analysis
+    from ..analysis.spectra.spectrum import datasets_and_signals
 
-    method = replace(options, signals=None).method()
+    datasets, method = datasets_and_signals(names_in(options.signals), replace(options, signals=None).method())
     check_outputs([*recordings, options.calibration], [output], figure)
-    names = names_in(options.signals)
-    result = analysis.spectrum(recordings, names, method, bins_per_decade=bins_per_decade, **running(reading, cohort))
-    summary = result.table.group_by("file", "name", maintain_order=True).agg(
+    if layout.overlay and not figure:
+        raise InputError("--overlay is a way to draw the figure: give --figure too")
+    warn_of_unused(method, datasets)
+    result = analysis.spectrum(
+        recordings, [*datasets, *method.signals], method, **asdict(layout), **running(reading, cohort)
+    )
+    summary = result.table.group_by("file", "name", "subject", "device", maintain_order=True).agg(
         from_hz=pl.col("low").min(), to_hz=pl.col("high").max(), bins=pl.len(), variance=pl.col("power").sum()
     )
-    show(summary if output or figure else result.table, ".4g")
+    shown = summary if output or figure else result.table
+    wearer = [name for name in ("subject", "device") if shown[name].is_not_null().any()]
+    show(shown.select(pl.exclude("subject", "device"), *wearer), ".4g")
     conclude(result, output, figure)

@@ -2,6 +2,7 @@ import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 from actitwin import DataWarning, InputError, synthetic
@@ -79,6 +80,8 @@ def test_every_command_draws_and_spares_its_input(run, tmp_path, cohort, name):
         (["sweep", "--decimation", "sinc"], "plain, chebyshev, fir"),
         (["spectrum", "-m", "nonsense"], "A dataset would do"),
         (["spectrum", "--bins-per-decade", "0"], "bins a decade"),
+        (["spectrum", "--overlay"], "give --figure too"),
+        (["sweep", "--matrices", "a.csv", "-o", "a.csv"], "written twice"),
         (["classify", "-m", "hfen"], "give your own"),
         (["classify", "--cut-points", "1,2,3"], "say with -m"),
         (["classify", "-m", "enmo", "--cut-points", "3,2,1"], "must rise"),
@@ -95,6 +98,36 @@ def test_one_clear_error(run, tmp_path, cohort, arguments, cause):
     status, out, err = run(*arguments, cohort[0][0])
     assert (status, out, len(err.splitlines()), list(tmp_path.iterdir())) == (2, "", 1, [])
     assert cause in err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "warning"),
+    [
+        ("compare -m enmo,hfen --threshold 0.2", "--threshold has no effect"),
+        ("compare -m enmo,hfen --filter-order 2", "--filter-order has no effect"),
+        ("compare -m enmo,mad --filter-start zero", "--filter-start has no effect"),
+        ("compare -m enmo,mad --noise-variance 1e-5", "--noise-variance has no effect"),
+        ("compare -m enmo,mad --sigma0 0.01", "--sigma0 has no effect"),
+        ("compare -m enmo,mad --axis x", "--axis has no effect"),
+        ("compare --thresholds -m tat_ufm,mad", "left out: mad_ufm"),
+        ("compare -m ai_ufxyz,zcm_fmpost --threshold 0.2 --filter-order 2 --noise-variance 1e-5", ""),
+        ("spectrum --epoch 30", "--epoch has no effect"),
+        ("spectrum -m fmpost --filter-order 2", ""),
+        ("sweep -m enmo --vary bits --bits 8 --rate 5", "--rate has no effect"),
+        ("sweep -m enmo --bits 8 --decimation fir", "--decimation has no effect"),
+        ("sweep -m enmo --vary rate --bits 8", "--bits has no effect"),
+        ("sweep -m enmo --vary rate", "rate is left out"),
+        ("sweep -m enmo --vary arithmetic --rate 10,5", "arithmetic is left out at 5 Hz"),
+        ("sweep -m pim_fmpost --vary arithmetic --filter-order 2", "compared without --filter-order"),
+        ("sweep -m enmo,pim_fx_rectified --vary arithmetic", "the device has no pim_fx_rectified"),
+    ],
+)
+def test_no_option_is_ignored_in_silence(run, tmp_path, arguments, warning):
+    blocks = synthetic([("chores", 2), ("running", 2)]).blocks()
+    np.savez(tmp_path / "a.npz", xyz=np.concatenate([block.xyz for block in blocks]), rate=10)
+    status, _, err = run(*arguments.split(), "a.npz")
+    assert status == 0
+    assert warning in err if warning else err == ""
 
 
 def test_a_files_name_is_drawn_as_it_is(tmp_path, cohort):

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 from scipy import signal, stats
 
-from actitwin import DataWarning, Method, from_array, metrics, synthetic
+from actitwin import DataWarning, Method, from_array, metrics, read_recording, synthetic
 from actitwin.analysis import PRESETS, compare, compare_thresholds
 
 PLAN = [("sitting", 6), ("chores", 6), ("walking", 6), ("running", 2)]
@@ -27,6 +27,17 @@ def test_mean_and_sd_across_recordings_are_scipys(statistic, textbook, spectra):
     each = [textbook(series(table, "enmo"), series(table, "zcm_fmpost")).statistic for table in tables]
     found = cell(compare(RECORDINGS, METHOD, statistic=statistic, spectra=spectra))
     assert (found["mean"], found["sd"], found["recordings"]) == pytest.approx((np.mean(each), np.std(each, ddof=1), 3))
+
+
+def test_each_recordings_own_coefficients_are_written(run, tmp_path, cohort):
+    paths = cohort[0][:2]
+    assert run("compare", *paths, "-m", "enmo,hfen", "-j", 1, "--per-recording", "each.csv")[0] == 0
+    own = pl.read_csv(tmp_path / "each.csv")
+    assert own.columns == ["file", "signal", "against", "r", "subject", "device"]
+    for path in paths:
+        table = metrics(read_recording(path), Method(signals=("enmo", "hfen")))
+        found = own.filter(file=str(path), signal="enmo", against="hfen")["r"].item()
+        assert found == pytest.approx(stats.pearsonr(table["enmo"], table["hfen"]).statistic)
 
 
 def test_missing_epochs_are_left_out():
@@ -63,6 +74,7 @@ def test_a_threshold_curve_is_the_references():
     for against, other in (("hfen", table["hfen"]), ("recording-sd", at_sd["tat_ufm"])):
         found = cell(result, "tat_ufm", against, threshold=0.3)
         assert found["mean"] == pytest.approx(stats.pearsonr(table["tat_ufm"], other).statistic)
+        assert result.per_recording.filter(against=against, threshold=0.3)["r"].item() == found["mean"]
         assert found["dataset_sd"] == pytest.approx(norms.std())
 
 

@@ -1,3 +1,5 @@
+from itertools import combinations
+
 import numpy as np
 import polars as pl
 import pytest
@@ -57,3 +59,16 @@ def test_a_signal_has_a_value_an_epoch():
     assert integral(own) == pytest.approx(metrics(recording, method)["pim_ufnm"].var(ddof=0))
     assert (own["high"].max(), own["unit"][0]) == (pytest.approx(0.05), "(g·s)²/Hz")
     assert table.filter(pl.col("name") == "fmpost")["high"].max() == pytest.approx(5)
+
+
+@pytest.mark.parametrize("overlay", [False, True])
+def test_no_label_overprints_another_when_datasets_and_signals_share_a_figure(overlay):
+    figure = spectrum(synthetic("chores", 1200), ["ufm", "enmo", "zcm_fmpost"], overlay=overlay).figure()
+    figure.draw_without_rendering()
+    assert [len(axes.lines) for axes in figure.axes] == ([3] if overlay else [1, 1, 1])
+    for axes in figure.axes:
+        low, high = axes.get_xlim()
+        labels = [each for each in axes.get_xticklabels(which="both") if low <= each.get_position()[0] <= high]
+        boxes = [each.get_window_extent() for each in labels if each.get_text()]
+        assert len(boxes) >= 2
+        assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))

@@ -1,10 +1,22 @@
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 import pytest
-from scipy import signal
+from scipy import signal, stats
 
-from actitwin import Calibration, DataWarning, Method, Settings, emulate, epoch_table, from_array, read_dump, synthetic
+from actitwin import (
+    Calibration,
+    DataWarning,
+    Method,
+    Settings,
+    emulate,
+    epoch_table,
+    from_array,
+    metrics,
+    read_dump,
+    synthetic,
+)
 from actitwin.analysis import sweep
 from actitwin.analysis.sweeps.cheaper_devices import DECIMATIONS, chebyshev, plain, rounded, step_of
 from actitwin.analysis.sweeps.device_costs import fixed_point_epochs
@@ -76,6 +88,33 @@ def test_cheaper_settings_last_longer_and_agree_less():
     assert recorded["flash_days"] * 2 < slower["flash_days"]
     assert recorded["mean"] > eight["mean"] > four["mean"]
     assert set(result.table["change"]) == {"none", "rate", "bits"}
+
+
+def test_the_matrices_set_every_signal_before_against_every_signal_after():
+    recording = synthetic(PLAN)
+    result = sweep(recording, METHOD, bits=[4])
+    before, after = metrics(recording, METHOD), metrics(rounded(recording, 4, step_of(4)), METHOD)
+    cells = result.matrices.table.filter(setting="4 bits")
+    assert len(cells) == 4
+    for cell in cells.iter_rows(named=True):
+        assert cell["mean"] == pytest.approx(stats.pearsonr(before[cell["before"]], after[cell["after"]]).statistic)
+    diagonal = cells.filter(pl.col("before") == pl.col("after"))["mean"]
+    assert diagonal.to_list() == pytest.approx(result.table.filter(setting="4 bits")["mean"].to_list())
+
+
+def test_the_spectra_show_aliasing_and_both_extras_are_written_as_tables_and_figures(run, tmp_path):
+    xyz = np.zeros((6000, 3))
+    xyz[:, 2] = 1 + 0.2 * np.sin(2 * np.pi * 11.4 * np.arange(6000) / 50)
+    np.savez(tmp_path / "a.npz", xyz=xyz, rate=50)
+    outputs = ["--spectra", "s.csv", "--spectra", "s.svg", "--matrices", "m.parquet", "--matrices", "m.svg"]
+    assert (
+        run("sweep", "a.npz", "-m", "enmo", "--epoch", 7, "--rate", 10, "--decimation", "plain,fir", *outputs)[0] == 0
+    )
+    at_the_alias = pl.read_csv(tmp_path / "s.csv").filter(pl.col("low") < 1.4, pl.col("high") > 1.4)
+    power = dict(at_the_alias.select("setting", "power").iter_rows())
+    assert power == pytest.approx({"as recorded": 0, "10 Hz plain": 0.2**2 / 2, "10 Hz fir": 0}, abs=1e-5)
+    assert pl.read_parquet(tmp_path / "m.parquet")["setting"].to_list() == list(power)
+    assert all("10 Hz plain" in (tmp_path / name).read_text(encoding="utf-8") for name in ("s.svg", "m.svg"))
 
 
 def test_calibration_is_taken_away_or_fitted(placings):

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -27,6 +28,7 @@ _PLAUSIBLE_G = 0.4
 _POOR_MG = 10
 # Below any sensor's noise, in g²: the device repeated one value.
 _HELD_VARIANCE = 1e-18
+_LONGEST_WINDOW = 3600
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -36,6 +38,7 @@ class Calibrated(Result):
 
     @property
     def calibration(self) -> Calibration:
+        """The only one. Raises InputError if there are several."""
         if len(self.calibrations) > 1:
             raise InputError("each recording has a calibration of its own: choose from `calibrations`")
         return next(iter(self.calibrations.values()))
@@ -59,20 +62,31 @@ def calibrate(
 ) -> Calibrated:
     """A calibration for each recording, or one from all of them `together` if one device made them.
 
-    A `window` of so many seconds is still if no axis has an SD of `still` g.
+    A `window` of so many seconds is still if no axis has an SD of `still` g. Without `skew`, only scale and offset
+    are fitted. A calibration is the sensor's, so all who wore the device of one dump contribute to it.
+
+    The table has a row for each calibration. Raises InputError for unusable options, or if none could be fitted.
     """
-    if not (0 < window <= 3600 and 0 < still < math.inf):
-        raise InputError("the window is above 0 and at most 3600 s, and the limit of stillness is above 0 g")
-    cohort: Any
-    if together:
-        cohort = over(partial(still_windows, window=window, limit=still), recordings, read, jobs, scheduler)
-        pooled = Windows(*map(np.concatenate, zip(*cohort.results.values(), strict=True)))
-        fits = {"all together": _fit(pooled, skew)}
-    else:
-        cohort = over(partial(fit_recording, skew=skew, window=window, limit=still), recordings, read, jobs, scheduler)
-        fits = cohort.results
+    if not (0 < window <= _LONGEST_WINDOW and 0 < still < math.inf):
+        raise InputError(
+            f"the window is above 0 and at most {_LONGEST_WINDOW} s, and the limit of stillness is above 0 g"
+        )
+    cohort = over(partial(still_windows, window=window, limit=still), recordings, read, jobs, scheduler)
+    pools: dict[str, list[str]] = {}
+    facts = dict(zip(cohort.results, cohort.facts, strict=True))
+    for name in cohort.results:
+        pools.setdefault("all together" if together else facts[name]["source"], []).append(name)
+    fits, rows = {}, []
+    for file, names in pools.items():
+        try:
+            fits[file] = _fit(_pooled(cohort.results[name] for name in names), skew, f"{file}: " * (len(pools) > 1))
+        except InputError as refusal:
+            cohort.leave_out(names, f"{file}: {refusal}")
+        else:
+            rows.append({"file": file, **_row(fits[file]), **_wearers([facts[name] for name in names])})
+    cohort.require_results()
     return Calibrated(
-        table=pl.DataFrame([{"file": name, **_row(fit)} for name, fit in fits.items()]),
+        table=pl.DataFrame(rows, schema_overrides={"subject": pl.String, "device": pl.String}),
         method=described("calibrate", cohort, None, together=together, skew=skew, window_s=window, still_sd_g=still),
         failures=cohort.failures,
         calibrations={name: fit.calibration for name, fit in fits.items()},
@@ -80,10 +94,21 @@ def calibrate(
     )
 
 
-def fit_recording(
-    recording: Recording, skew: bool = True, window: float = WINDOW_SECONDS, limit: float = STILL_SD
-) -> Fit:
-    return _fit(still_windows(recording, window, limit), skew)
+def _pooled(parts: Iterable[Windows]) -> Windows:
+    return Windows(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _wearers(facts: list[dict[str, Any]]) -> dict[str, str | None]:
+    subjects, devices = (list(dict.fromkeys(each[key] for each in facts if each[key])) for key in ("subject", "device"))
+    if len(devices) > 1:
+        message = f"a calibration is of one sensor, but these dumps are from the devices {', '.join(devices)}"
+        warnings.warn(message, DataWarning, stacklevel=3)
+    return {"subject": ", ".join(subjects) or None, "device": ", ".join(devices) or None}
+
+
+def fit_recording(recording: Recording) -> Fit:
+    """With the usual settings."""
+    return _fit(still_windows(recording, WINDOW_SECONDS, STILL_SD), skew=True)
 
 
 def still_windows(recording: Recording, window: float, limit: float) -> Windows:
@@ -100,19 +125,20 @@ def still_windows(recording: Recording, window: float, limit: float) -> Windows:
     return Windows(every.means[still], every.variances[still])
 
 
-def _fit(still: Windows, skew: bool) -> Fit:
+def _fit(still: Windows, skew: bool, prefix: str = "") -> Fit:
+    """`prefix` begins each warning."""
     calibration = fit_sphere(still.means, skew)
     totals = still.variances @ np.square(calibration.matrix).sum(axis=0)
     noisy = totals[totals > _HELD_VARIANCE]
     # The median, because some of the still periods of a worn device have breathing in them.
     calibration = replace(calibration, noise_variance=float(np.median(noisy)) if len(noisy) else 0.0)
     if (left := _error_mg(still, calibration)) > _POOR_MG:
-        message = f"the calibration is poor: {left:.0f} mg of error is left. Is this one device, truly at rest?"
+        message = f"{prefix}the calibration is poor: {left:.0f} mg of error is left. Is this one device, truly at rest?"
         warnings.warn(message, DataWarning, stacklevel=2)
     try:
         Configuration.of(Settings(calibration=calibration))
     except InputError as refusal:
-        warnings.warn(f"{refusal}. It will work only in the reference", DataWarning, stacklevel=2)
+        warnings.warn(f"{prefix}{refusal}. It will work only in the reference", DataWarning, stacklevel=2)
     return Fit(calibration, still)
 
 

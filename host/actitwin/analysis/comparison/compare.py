@@ -17,7 +17,7 @@ from ...reference.method import Method
 from ...signals import SIGNALS
 from ...support.array_types import Floats
 from ..cohort import Reader, Sources, over
-from ..correlation import across_recordings, check_statistic, correlations, require_epochs, varies
+from ..correlation import FEWEST_VALUES, across_recordings, check_statistic, correlations, require_epochs, varies
 from ..figures.matrices import draw_correlations
 from ..result import Result, described
 from ..spectra.periodogram import periodogram
@@ -60,6 +60,9 @@ PRESETS: Mapping[str, Method] = MappingProxyType(
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Compared(Result):
+    #: Each recording's own coefficients: `file`, `signal`, `against`, `r`, `subject` and `device`.
+    per_recording: pl.DataFrame
+
     def matrix(self, column: str = "mean") -> pl.DataFrame:
         """`mean`, `sd` or `recordings` as a square table, after a first column that names the rows."""
         return self.table.pivot("against", index="signal", values=column)
@@ -75,7 +78,11 @@ def compare(
     jobs: int | None = 1,
     scheduler: str | None = None,
 ) -> Compared:
-    """Correlate every two of the method's signals within each recording: over time, or between their `spectra`."""
+    """Correlate every two of the method's signals within each recording: over time, or between their `spectra`.
+
+    The `statistic` is "pearson" or "spearman". The table has the mean and SD across recordings for each pair of
+    signals. Raises InputError for unusable options, or if no recording could be used.
+    """
     method = method or Method()
     check_statistic(statistic)
     cohort = over(partial(_correlate, method, statistic, spectra), recordings, read, jobs, scheduler)
@@ -85,6 +92,7 @@ def compare(
         table=table,
         method=described("compare", cohort, method, statistic=statistic, spectra=spectra),
         failures=cohort.failures,
+        per_recording=cohort.stacked(cohort.results.values()).fill_nan(None),
         _draw=partial(draw_correlations, table, title),
     )
 
@@ -104,7 +112,7 @@ def _correlate(method: Method, statistic: str, spectra: bool, recording: Recordi
 
 def _spectra(columns: Floats, epoch: float) -> Floats:
     lines = np.column_stack([periodogram(column) for column in varies(columns).T])
-    if len(lines) < 3:
+    if len(lines) < FEWEST_VALUES:
         raise InputError(f"it has too few epochs of {epoch:g} s to compare spectra: try a shorter --epoch")
     # As shares of each signal's power, so that a faint signal is not taken for a constant one.
     return np.asarray(lines / lines.sum(axis=0))

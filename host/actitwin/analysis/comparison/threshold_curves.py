@@ -1,26 +1,33 @@
 """`compare --thresholds`: Figs 5 and 6 of Maczák et al., which find a good threshold for ZCM and TAT."""
 
+import warnings
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import polars as pl
 
 from ...dump.any_recording import read_recording
-from ...errors import InputError
+from ...errors import DataWarning, InputError
 from ...recordings import Recording
 from ...reference.ideal.survey import survey
 from ...reference.method import Method
 from ...signals import SIGNALS, select
 from ..cohort import Reader, Sources, over
 from ..correlation import across_recordings, check_statistic, correlation, require_epochs
-from ..figures.curves import draw_threshold_curves
+from ..figures.thresholds import draw_threshold_curves
 from ..result import Result, described
 from ..subject_epochs import of_recording
 
 _SIGNALS = ("zcm_ufm", "zcm_fy", "tat_ufm", "tat_fy")
 _LEVELS = tuple(step / 20 for step in range(21))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ThresholdCurves(Result):
+    #: Each recording's own: `file`, `signal`, `against`, `threshold`, `r`, `dataset_sd`, `subject` and `device`.
+    per_recording: pl.DataFrame
 
 
 def compare_thresholds(
@@ -32,14 +39,21 @@ def compare_thresholds(
     read: Reader = read_recording,
     jobs: int | None = 1,
     scheduler: str | None = None,
-) -> Result:
-    """Correlate ZCM and TAT at each threshold, in g, with ENMO, with HFEN, and with themselves at the dataset's SD."""
+) -> ThresholdCurves:
+    """Correlate ZCM and TAT at each threshold, in g, with ENMO, with HFEN, and with themselves at the dataset's SD.
+
+    The table has the mean and SD across recordings. Raises InputError if the method has no ZCM or TAT of a single
+    dataset, for unusable options, or if no recording could be used.
+    """
     method = method or Method()
     check_statistic(statistic)
     asked = select(method.signals or _SIGNALS, np.inf, device=False)
     names = tuple(s.name for s in asked if s.accumulator in ("crossings", "time_above") and len(s.datasets) == 1)
     if not names:
         raise InputError("only ZCM and TAT have a threshold: choose a signal such as zcm_fmpost")
+    if others := [signal.name for signal in asked if signal.name not in names]:
+        message = f"only ZCM and TAT of a single dataset have a curve, so these are left out: {' '.join(others)}"
+        warnings.warn(message, DataWarning, stacklevel=2)
     levels = sorted({float(replace(method, threshold=level).threshold) for level in thresholds})
     if not levels:
         raise InputError("there are no thresholds to compare")
@@ -47,10 +61,11 @@ def compare_thresholds(
     cohort = over(partial(_curves, method, levels, statistic), recordings, read, jobs, scheduler)
     keys = ("signal", "against", "threshold")
     table = across_recordings(list(cohort.results.values()), keys, pl.col("dataset_sd").mean())
-    return Result(
+    return ThresholdCurves(
         table=table,
         method=described("compare thresholds", cohort, method, statistic=statistic, thresholds_g=levels),
         failures=cohort.failures,
+        per_recording=cohort.stacked(cohort.results.values()).fill_nan(None),
         _draw=partial(draw_threshold_curves, table, f"{statistic.title()} correlation"),
     )
 

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.image import AxesImage
 
 _MOST_WITH_NUMBERS = 40
+_MOST_WITH_NUMBERS_IN_A_PANEL = 13
 
 
 def draw_correlations(table: pl.DataFrame, title: str, figure: "Figure") -> None:
@@ -47,6 +48,26 @@ def draw_sweep(table: pl.DataFrame, flash_mib: float, figure: "Figure") -> None:
     flash.bar_label(flash.barh(range(len(settings)), days, color=COLOURS[0]), fmt="%.1f", padding=2, fontsize=8)
     flash.set(title=f"Days in {flash_mib:g} MiB", xmargin=0.25)
     quiet(flash)
+
+
+def draw_before_and_after(table: pl.DataFrame, figure: "Figure") -> None:
+    """A matrix for each setting of a sweep, with the cells outlined in which a signal meets itself."""
+    from matplotlib.patches import Rectangle
+
+    by_setting, lowest = table.partition_by("setting"), _floor(table["mean"].to_numpy())
+    count = table["before"].n_unique()
+    numbered = count <= _MOST_WITH_NUMBERS_IN_A_PANEL
+    side = 2.2 + min((0.42 if numbered else 0.17) * count, 9)
+    drawn = panels(figure, len(by_setting), 3 if len(by_setting) <= 9 else 4, side + 0.4, side)
+    for axes, rows in zip(drawn, by_setting, strict=True):
+        before, after, means = _grid(rows, "before", "after", "mean")
+        image = _heat_map(axes, means, before, after, "viridis", lowest)
+        if numbered:
+            _write_cells(axes, image, means, [[f"{value:.2f}" for value in row] for row in means])
+        for column, name in enumerate(after):
+            axes.add_patch(Rectangle((column - 0.5, before.index(name) - 0.5), 1, 1, fill=False, clip_on=False))
+        axes.set(title=rows["setting"][0], xlabel="After", ylabel="Before")
+    figure.colorbar(image, ax=drawn, shrink=0.6, label="Pearson correlation")
 
 
 def draw_confusions(counts: Mapping[str, Integers], classes: Sequence[str], figure: "Figure") -> None:

@@ -10,6 +10,7 @@ from ...support.array_types import Floats
 
 # Eleven days at 10 Hz. A longer series is taken in equal parts, which bounds the memory.
 LONGEST_TRANSFORM = 10_000_000
+BINS_PER_DECADE = 10
 
 
 def periodogram(values: Floats, size: int | None = None) -> Floats:

@@ -17,13 +17,14 @@ from ...signals import DATASETS, GROUPS, SIGNALS, find
 from ...support.array_types import Floats
 from ..cohort import Reader, Sources, over
 from ..correlation import require_epochs
-from ..figures.curves import draw_spectra
+from ..figures.spectra import draw_overlaid_spectra, draw_spectra
 from ..result import Result, described
 from ..stillness import runs
 from ..subject_epochs import of_recording
-from .periodogram import binned_spectrum
+from .periodogram import BINS_PER_DECADE, binned_spectrum
 
 _FEWEST_SAMPLES = 3
+_MOST_BINS = 1000
 _NOTABLY_MISSING = 0.05
 
 
@@ -32,27 +33,37 @@ def spectrum(
     names: str | Iterable[str] = (),
     method: Method | None = None,
     *,
-    bins_per_decade: int = 10,
+    bins_per_decade: int = BINS_PER_DECADE,
+    overlay: bool = False,
     read: Reader = read_recording,
     jobs: int | None = 1,
     scheduler: str | None = None,
 ) -> Result:
-    """`names` are datasets, with a value a sample, or signals, with a value an epoch. By default, `ufm`."""
+    """The power spectral density of each of `names` in each recording, with a row of the table for each bin.
+
+    `names` are datasets, with a value a sample, or signals, with a value an epoch: by default the method's signals,
+    or else `ufm`. The figure has a panel for each, or with `overlay` one for all. Raises InputError for unusable
+    options, or if no recording could be used.
+    """
     method = method or Method()
-    if not 1 <= bins_per_decade <= 1000:
-        raise InputError(f"there are 1 to 1000 bins a decade, not {bins_per_decade}")
-    asked = [names] if isinstance(names, str) else list(names) or list(method.signals) or ["ufm"]
-    asked = list(dict.fromkeys(map(_known, asked)))
-    datasets = [name for name in asked if name in DATASETS]
-    method = replace(method, signals=tuple(name for name in asked if name not in DATASETS))
+    if not 1 <= bins_per_decade <= _MOST_BINS:
+        raise InputError(f"there are 1 to {_MOST_BINS} bins a decade, not {bins_per_decade}")
+    datasets, method = datasets_and_signals(names, method)
     cohort = over(partial(_spectra, datasets, method, bins_per_decade), recordings, read, jobs, scheduler)
-    table = pl.concat(rows.select(pl.lit(file).alias("file"), pl.all()) for file, rows in cohort.results.items())
     return Result(
-        table=table,
+        table=cohort.stacked(cohort.results.values()),
         method=described("spectrum", cohort, method, datasets=datasets, bins_per_decade=bins_per_decade),
         failures=cohort.failures,
-        _draw=partial(draw_spectra, table),
+        _draw=partial(draw_overlaid_spectra if overlay else draw_spectra, cohort.results),
     )
+
+
+def datasets_and_signals(names: str | Iterable[str], method: Method) -> tuple[list[str], Method]:
+    """The datasets among the names, and the method with the rest as its signals."""
+    asked = [names] if isinstance(names, str) else list(names) or list(method.signals) or ["ufm"]
+    asked = list(dict.fromkeys(map(_known, asked)))
+    signals = tuple(name for name in asked if name not in DATASETS)
+    return [name for name in asked if name in DATASETS], replace(method, signals=signals)
 
 
 def _known(spelling: str) -> str:
