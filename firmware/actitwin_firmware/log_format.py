@@ -25,6 +25,7 @@ CLOCK = 0x06
 END = 0x07
 RTC_READING = 0x08
 BAD_PAGES = 0x09
+LOSS = 0x0A
 # Only in the chip's last sector, outside the log.
 DOWNLOADED = 0x70
 ERASING = 0x71
@@ -38,6 +39,7 @@ CLOCK_FIELDS = "<qqB"  # ms since slot 0 by the device's crystal, the host's UTC
 END_FIELDS = "<IHB"  # epoch, first unused slot in it, reason
 RTC_READING_FIELDS = "<qq"  # ms since slot 0 by the device's crystal, the DS3231's UTC in ms
 BAD_PAGES_FIELDS = "<IH"  # first page that did not take a write, pages
+LOSS_FIELDS = "<qB"  # ms of recording lost just before this segment, cause
 NOTE_FIELDS = "<I"  # pages
 
 STUCK = 0x01
@@ -45,6 +47,10 @@ STUCK = 0x01
 GAP_LATE = 0x01
 GAP_SENSOR = 0x02
 GAP_POWER = 0x04
+GAP_SUSPENDED = 0x08
+
+LOSS_FLASH = 1
+LOSS_FIRMWARE = 2
 
 END_COMMAND = 1
 END_SCHEDULE = 2
