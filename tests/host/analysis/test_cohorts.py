@@ -119,7 +119,7 @@ def test_one_clear_error(run, tmp_path, cohort, arguments, cause):
         ("sweep -m enmo --vary rate", "rate is left out"),
         ("sweep -m enmo --vary arithmetic --rate 10,5", "arithmetic is left out at 5 Hz"),
         ("sweep -m pim_fmpost --vary arithmetic --filter-order 2", "compared without --filter-order"),
-        ("sweep -m enmo,pim_fx_rectified --vary arithmetic", "the device has no pim_fx_rectified"),
+        ("sweep -m enmo,zcm_fx_rectified --vary arithmetic", "the device has no zcm_fx_rectified"),
     ],
 )
 def test_no_option_is_ignored_in_silence(run, tmp_path, arguments, warning):
