@@ -13,7 +13,7 @@ from ..signals.arithmetic import COUNTS_PER_G, HIGHEST_COUNT
 from ..support.files import PathLike
 from ..support.zones import from_ms
 from . import Dump, Segment, read_dump
-from .timing import times_ms
+from .timing import span_text, times_ms
 
 _LONGEST_DAYS = 400
 _RANGE_G = HIGHEST_COUNT / COUNTS_PER_G
@@ -22,7 +22,9 @@ _RANGE_G = HIGHEST_COUNT / COUNTS_PER_G
 def warn_of_damage(dump: Dump) -> None:
     if dump.damage:
         more = f" (and {len(dump.damage) - 1} more: see `actitwin info`)" if len(dump.damage) > 1 else ""
-        warnings.warn(f"{dump.name} is damaged: {dump.damage[0]}{more}", DataWarning, stacklevel=2)
+        lost = sum(segment.lost_seconds for segment in dump.segments)
+        in_all = f"; {span_text(lost)} are lost in all" if lost else ""
+        warnings.warn(f"{dump.name} is damaged: {dump.damage[0]}{more}{in_all}", DataWarning, stacklevel=2)
 
 
 def choose(dump: Dump, session: int | None) -> list[Segment]:
@@ -72,9 +74,7 @@ def on_one_grid(dump: Dump, segments: list[Segment], corrected: bool) -> tuple[i
         return None, [(0, segments[0])]
     placed, reached = [], 0
     for time, segment in dated:
-        # A resumed segment opens with the outage, which may overlap the end of the one before.
-        outage = int(segment.gaps[0, 1]) if len(segment.gaps) and segment.gaps[0, 0] == 0 else 0
-        placed.append((max((time - dated[0][0]) * segment.rate // 1000, reached - outage), segment))
+        placed.append((max((time - dated[0][0]) * segment.rate // 1000, reached - segment.outage), segment))
         reached = placed[-1][0] + segment.length
     if reached > _LONGEST_DAYS * 86400 * segments[0].rate:
         raise InputError(f"{dump.name} spans more than {_LONGEST_DAYS} days: choose a session with --session")

@@ -3,19 +3,23 @@
 from typing import Any
 
 import numpy as np
-from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 from numpy.typing import NDArray
 
 from ..support.array_types import Integers
 from ..support.jit import jit
+from .records import Narrow
 
 _ESCAPE = 9
 _LONGEST_CODE = 256
+# By the next nine bits: the ones that they begin with.
+_LEADING_ONES = np.array([(~bits & bits + 1).bit_length() - 1 for bits in range(1 << _ESCAPE)], np.int8)
+# By an axis's activity >> 3, where the activity never passes four times the largest step of 13 bits.
+_WIDTHS = np.array([eighth.bit_length() for eighth in range((1 << 12) + 1)], np.int8)
 
 
 @jit
 def decode_samples(
-    data: NDArray[np.uint8], starts: Integers, ends: Integers, counts: Integers, out: NDArray[np.int16]
+    data: NDArray[np.uint8], starts: Narrow, ends: Narrow, counts: Integers, out: NDArray[np.int16]
 ) -> NDArray[np.bool_]:
     """Decode each record's bytes into the next rows of `out`. Returns which records were well formed."""
     sound = np.ones(len(starts), np.bool_)
@@ -36,7 +40,9 @@ def decode_samples(
                 z, z_activity, bit = _next(words, bit, z, z_activity)
                 bit = min(bit, 8 * _LONGEST_CODE)
             out_of_range |= (x | y | z) >> 12
-            out[row + i, 0], out[row + i, 1], out[row + i, 2] = x - 2048, y - 2048, z - 2048
+            out[row + i, 0] = (x & 0xFFF) - 2048
+            out[row + i, 1] = (y & 0xFFF) - 2048
+            out[row + i, 2] = (z & 0xFFF) - 2048
         row += counts[record]
         sound[record] = out_of_range == 0 and (bit + 7) // 8 == size
     return sound
@@ -51,8 +57,8 @@ def _first(code: NDArray[np.uint8], at: int) -> tuple[Any, Any]:
 def _next(words: NDArray[np.uint32], bit: int, value: int, activity: int) -> tuple[Any, Any, Any]:
     word = np.uint64(bit >> 5)
     bits = (np.int64(words[word]) | np.int64(words[word + np.uint64(1)]) << 32) >> (bit & 31)
-    width = 63 - leading_zeros(activity >> 2 | 1)
-    ones = trailing_zeros(~bits | 1 << _ESCAPE)
+    width = np.int64(_WIDTHS[np.uint64(activity >> 3)])
+    ones = np.int64(_LEADING_ONES[bits & (1 << _ESCAPE) - 1])
     if ones == _ESCAPE:
         step, used = bits >> _ESCAPE & 0x1FFF, _ESCAPE + 13
     else:
@@ -61,7 +67,7 @@ def _next(words: NDArray[np.uint32], bit: int, value: int, activity: int) -> tup
 
 
 @jit
-def decode_values(data: NDArray[np.uint8], starts: Integers, ends: Integers, out: Integers) -> NDArray[np.bool_]:
+def decode_values(data: NDArray[np.uint8], starts: Narrow, ends: Narrow, out: Integers) -> NDArray[np.bool_]:
     """Decode each record's LEB128 numbers into a row of `out`. Returns which records were well formed."""
     sound = np.ones(len(starts), np.bool_)
     for record in range(len(starts)):

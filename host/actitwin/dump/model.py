@@ -1,22 +1,30 @@
 """What a dump holds."""
 
 from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..settings import Settings
 from ..signals.arithmetic import HIGHEST_COUNT, LOWEST_COUNT
-from ..support.array_types import Integers
+from ..support.array_types import Counts, Flags, Integers
+from ..support.cores import threads
 from ..support.zones import from_ms, iso
+from .clock import Clock
 from .headers import Header
+from .records import Narrow
 
 _SAMPLES_AT_ONCE = 1 << 17
 _RUNS_AT_ONCE = 1024
+EPOCHS_AT_ONCE = 1 << 14
+
+
+def pieces(rows: int, at_once: int) -> Iterator[slice]:
+    """With no rows there is one empty piece, so that results keep their shapes."""
+    return (slice(first, min(first + at_once, rows)) for first in range(0, rows or 1, at_once))
 
 
 @dataclass(frozen=True)
@@ -45,13 +53,62 @@ class Finding:
         return {name: iso(v) if isinstance(v, datetime) else v for name, v in vars(self).items()}
 
 
+class ValueTable(Protocol):
+    """A row for each epoch and a column for each signal. Index it as [rows] or [rows, column]."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    def __getitem__(self, which: Any, /) -> Any: ...
+
+
+@dataclass(frozen=True)
+class CodedValues:
+    """A table that stays in the dump's bytes until it is indexed: decoded, it takes three times the room."""
+
+    data: NDArray[np.uint8]
+    code_start: Narrow
+    code_end: Narrow
+    signals: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.code_start), self.signals
+
+    def __getitem__(self, which: Any) -> Any:
+        rows, columns = which if isinstance(which, tuple) else (which, slice(None))
+        chosen = self.only(rows)
+        # Copied, since a view of one column would keep its whole piece in memory.
+        table = np.concatenate([values[:, columns].copy() for values, _ in chosen._decoded()])
+        return table if np.ndim(self.code_start[rows]) else table[0]
+
+    def only(self, rows: Any) -> "CodedValues":
+        starts, ends = (np.ascontiguousarray(edges[rows]) for edges in (self.code_start, self.code_end))
+        return CodedValues(self.data, starts, ends, self.signals)
+
+    def well_formed(self) -> Flags:
+        return np.concatenate([sound for _, sound in self._decoded()])
+
+    def _decoded(self) -> Iterator[tuple[Integers, Flags]]:
+        from .decoding import decode_values
+
+        for rows in pieces(len(self.code_start), EPOCHS_AT_ONCE):
+            starts = self.code_start[rows]
+            values = np.zeros((len(starts), self.signals), np.int64)
+            yield values, decode_values(self.data, starts, self.code_end[rows], values)
+
+
 class Epochs(NamedTuple):
     number: Integers
     samples: Integers
     clipped: Integers
-    stuck: NDArray[np.bool_]
-    #: The stored integers, a column for each signal.
-    values: Integers
+    stuck: Flags
+    #: The stored integers: a plain array if they make one piece.
+    values: ValueTable
+
+    def pieces(self) -> Iterator[slice]:
+        """All the rows, a few megabytes of values at a time."""
+        return pieces(len(self.number), EPOCHS_AT_ONCE)
 
 
 class Runs(NamedTuple):
@@ -60,25 +117,24 @@ class Runs(NamedTuple):
     data: NDArray[np.uint8]
     first: Integers
     size: Integers
-    code_start: Integers
-    code_end: Integers
+    code_start: Narrow
+    code_end: Narrow
 
-    def decode(self, which: slice) -> tuple[NDArray[np.int16], NDArray[np.bool_]]:
+    def decode(self, which: slice) -> tuple[Counts, Flags]:
         from .decoding import decode_samples
 
         counts = np.empty((int(self.size[which].sum()), 3), np.int16)
         sound = decode_samples(self.data, self.code_start[which], self.code_end[which], self.size[which], counts)
         return counts, sound
 
-    def inspect(self) -> tuple[NDArray[np.bool_], Integers]:
+    def inspect(self) -> tuple[Flags, Integers]:
         """Which records are well formed, and the least and the greatest count on each axis among those."""
-        # With no records there is one empty batch, so that the results keep their shapes.
-        batches = [slice(row, row + _RUNS_AT_ONCE) for row in range(0, len(self.first) or 1, _RUNS_AT_ONCE)]
-        with ThreadPoolExecutor(2) as cores:
+        batches = pieces(len(self.first), _RUNS_AT_ONCE)
+        with threads(2) as cores:
             sound, least, greatest = zip(*cores.map(self._inspect, batches), strict=True)
         return np.concatenate(sound), np.array([np.min(least, axis=0), np.max(greatest, axis=0)], np.int64)
 
-    def _inspect(self, batch: slice) -> tuple[NDArray[np.bool_], NDArray[np.int16], NDArray[np.int16]]:
+    def _inspect(self, batch: slice) -> tuple[Flags, Counts, Counts]:
         counts, sound = self.decode(batch)
         axes = np.ascontiguousarray((counts if sound.all() else counts[np.repeat(sound, self.size[batch])]).T)
         return sound, axes.min(axis=1, initial=HIGHEST_COUNT), axes.max(axis=1, initial=LOWEST_COUNT)
@@ -104,10 +160,16 @@ class Segment:
     gaps: Integers
     #: Rows of first and end slot, for samples that the device stored and that cannot be read.
     lost: Integers
+    #: The same for the slots of epochs whose own records cannot be read.
+    lost_epochs: Integers
     #: By the first slot after it.
     checkpoints: Mapping[int, list[int]]
     #: Pairs of ms since slot 0 by the device's crystal, and the host's UTC in ms.
     clock_readings: list[tuple[int, int]]
+    #: The same with the DS3231's UTC.
+    rtc_readings: list[tuple[int, int]]
+    #: What those readings, and the segments beside this one, say of its time.
+    clock: Clock
     #: Slots that are known to have passed.
     length: int
     #: "command", "schedule" or "full"; None if the segment was cut off or is still going on.
@@ -123,17 +185,36 @@ class Segment:
     def rate(self) -> int:
         return self.header.configuration.arithmetic.rate
 
+    @property
+    def start_ms(self) -> int | None:
+        """UTC of slot 0: the header's, or else counted back from a later clock reading. None if nothing tells."""
+        return self.clock.start_ms
+
+    @property
+    def duration_ms(self) -> int:
+        return self.length * 1000 // self.rate
+
+    @property
+    def outage(self) -> int:
+        """A resumed segment opens with the last slots of the power cut, which may overlap the segment before."""
+        return int(self.gaps[0, 1]) if len(self.gaps) and self.gaps[0, 0] == 0 else 0
+
+    @property
+    def lost_seconds(self) -> float:
+        """The time that the device recorded and the dump lacks: of samples, or of epochs if it stored no samples."""
+        return int(np.diff(self.lost if self.header.configuration.raw else self.lost_epochs).sum()) / self.rate
+
     def time(self, slot: int) -> datetime | None:
-        """By the device's clock; None if it did not know the time."""
-        if self.header.start_ms is None:
+        """By the device's clock, with no correction of drift; None if nothing dates the segment."""
+        if self.start_ms is None:
             return None
-        return from_ms(self.header.start_ms + slot * 1000 // self.rate, self.header.configuration.zone)
+        return from_ms(self.start_ms + slot * 1000 // self.rate, self.header.configuration.zone)
 
     def finding(self, text: str, first: int, end: int) -> Finding:
         span = (first / self.rate, end / self.rate)
         return Finding(text, self.header.session, self.header.segment, span, self.time(first), self.time(end))
 
-    def samples(self, first: int = 0, end: int | None = None) -> Iterator[tuple[int, NDArray[np.int16]]]:
+    def samples(self, first: int = 0, end: int | None = None) -> Iterator[tuple[int, Counts]]:
         """(first slot, counts) for the runs that begin from slot `first` and before `end`."""
         low, high = np.searchsorted(self.runs.first, [first, self.length if end is None else end]).tolist()
         for batch in self.runs.batches(low, high):
@@ -142,9 +223,20 @@ class Segment:
 
 @dataclass
 class Dump:
+    """A device's log. Its segments are in the order that they were recorded."""
+
     name: str
     size: int
     segments: list[Segment] = field(default_factory=list)
     #: What is lost, unreadable or inconsistent.
     damage: list[Finding] = field(default_factory=list)
     notes: list[Finding] = field(default_factory=list)
+    #: The log has no end record, and no download closed it. It may have lost its tail.
+    lacks_end: bool = False
+    #: How many pages of the flash did not take a write. They are no damage, unless records are missing too.
+    bad_pages: int = 0
+
+    @property
+    def subjects(self) -> list[str]:
+        """Each once, in order. A session with no subject gives an empty name."""
+        return list(dict.fromkeys(segment.settings.subject for segment in self.segments))

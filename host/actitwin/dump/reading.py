@@ -9,6 +9,8 @@ from actitwin_firmware import log_format as fmt
 
 from ..errors import InputError
 from ..support.files import PathLike
+from .bad_pages import BadPages
+from .dating import set_clocks
 from .headers import Header, NewerFormatError, read_header
 from .model import Dump, Finding
 from .records import OVERHEAD, Records, scan
@@ -16,7 +18,8 @@ from .segments import KNOWN_KINDS, SegmentReader
 
 _CHIP_SIZES = (1 << 24, 1 << 27)
 LARGEST_DUMP = 1 << 28
-_SNIFFED = 1 << 17
+#: Enough of a file to tell a dump by, even if its first pages are bad.
+SNIFFED = 1 << 17
 # A header record's type, any length, origin and sequence number, and then the magic.
 _HEADER_START = re.compile(rb"\x01....\x00...\x00" + fmt.MAGIC, re.DOTALL)
 
@@ -24,15 +27,23 @@ _HEADER_START = re.compile(rb"\x01....\x00...\x00" + fmt.MAGIC, re.DOTALL)
 def looks_like_dump(path: PathLike) -> bool:
     try:
         with open(path, "rb") as file:
-            head = file.read(_SNIFFED)
+            head = file.read(SNIFFED)
     except OSError:
         return False
+    return begins_like_dump(head)
+
+
+def begins_like_dump(head: bytes) -> bool:
     # Either will do, since damage may have taken the other.
-    return bool(_HEADER_START.search(head, 0, 16 * fmt.PAGE)) or len(scan(head, len(head))[0]) > 2
+    return bool(_HEADER_START.search(head)) or len(scan(head, len(head))[0]) > 2
 
 
 def read_dump(source: PathLike | bytes) -> Dump:
-    """Read a download, or a plain image of the flash chip. Damage is listed in the result, not raised."""
+    """Read a download, or a plain image of the flash chip, from a file or from its bytes.
+
+    Returns its segments, with any damage listed and not raised. Raises InputError if it cannot be opened, is
+    no dump at all, or is in a newer format.
+    """
     name = "the dump" if isinstance(source, bytes) else str(source)
     data = source if isinstance(source, bytes) else _load(Path(source))
     if not data:
@@ -49,9 +60,13 @@ def read_dump(source: PathLike | bytes) -> Dump:
     if fmt.ERASING in scan(data[end:], len(data) - end)[0].kind:
         dump.damage.append(Finding("the chip was being erased; this is what was left of the old recordings"))
     records, debris = scan(data, end)
-    _account_for_bytes(dump, records, debris)
+    bad_pages = BadPages(records)
+    _account_for_bytes(dump, records, bad_pages.elsewhere(debris))
+    if bad_pages.count:
+        dump.bad_pages = bad_pages.count
+        dump.notes.append(Finding(str(bad_pages)))
     try:
-        _read_segments(dump, _in_order(dump, records))
+        _read_segments(dump, _in_order(dump, _believable(dump, records), bad_pages))
     except NewerFormatError as error:
         raise InputError(f"{name} cannot be read: {error}") from None
     return dump
@@ -80,16 +95,34 @@ def _account_for_bytes(dump: Dump, records: Records, debris: list[tuple[int, int
     dump.damage += [Finding(f"bytes {start} to {end - 1} fail their checksum") for start, end in debris]
     # A download ends with the end of a session, a reading of the clock, or a page closed at power-up.
     closed = len(data) % fmt.PAGE == 0 and len(data) > after and not any(data[after:])
-    if not (is_image or closed or (len(records) and records.kind[-1] in (fmt.END, fmt.CLOCK))):
+    last_kinds = records.kind[(records.kind != fmt.BAD_PAGES) & (records.kind != fmt.RTC_READING)][-1:]
+    dump.lacks_end = not (fmt.END in last_kinds or fmt.CLOCK in last_kinds)
+    if dump.lacks_end and not (is_image or closed):
         dump.damage.append(Finding("the file is cut short: it ends in the middle of a recording"))
 
 
-def _in_order(dump: Dump, records: Records) -> Records:
+def _believable(dump: Dump, records: Records) -> Records:
+    """A failing flash makes the numbers leap past what the file could hold, but then they go on from there."""
     impossible = records.sequence > len(records.data) // OVERHEAD + fmt.BLOCK
     if impossible.any():
-        dump.damage.append(Finding(f"{impossible.sum()} records have impossible sequence numbers"))
-        records = records[~impossible]
-    keys = records.origin << 24 | records.sequence
+        keys = records[impossible].keys()
+        impossible[impossible] = ~(np.isin(keys + 1, keys) | np.isin(keys - 1, keys))
+    if not impossible.any():
+        return records
+    dump.damage.append(Finding(f"{impossible.sum()} records have impossible sequence numbers"))
+    return records[~impossible]
+
+
+def _in_order(dump: Dump, records: Records, bad_pages: BadPages) -> Records:
+    """By origin and sequence number, each once. What a bad page holds counts only if no other page has it."""
+    if not bad_pages.count:
+        return _put_in_order(dump, records)
+    in_bad_page = bad_pages.hold(records.at)
+    return _put_in_order(dump, records[~in_bad_page]).filled_from(records[in_bad_page])
+
+
+def _put_in_order(dump: Dump, records: Records) -> Records:
+    keys = records.keys()
     if np.all(keys[1:] > keys[:-1]):
         return records
     order = np.argsort(keys, kind="stable")
@@ -105,7 +138,8 @@ def _in_order(dump: Dump, records: Records) -> Records:
 
 
 def _read_segments(dump: Dump, records: Records) -> None:
-    origins, firsts = np.unique(records.origin, return_index=True)
+    firsts = np.flatnonzero(np.diff(records.origin, prepend=records.origin[:1] - 1))
+    origins = records.origin[firsts]
     readable: dict[int, tuple[Header, Records]] = {}
     for origin, first, end in zip(origins.tolist(), firsts, [*firsts[1:], len(records)], strict=False):
         group = records[first:end]
@@ -114,7 +148,7 @@ def _read_segments(dump: Dump, records: Records) -> None:
             if header := read_header(group):
                 readable[origin] = header, group
                 continue
-            if np.all(group.kind == fmt.HEADER):
+            if np.all((group.kind == fmt.HEADER) | (group.kind == fmt.BAD_PAGES)):
                 continue  # The power failed while it was written, before anything was recorded.
         except NewerFormatError:
             raise
@@ -126,12 +160,14 @@ def _read_segments(dump: Dump, records: Records) -> None:
     for origin in sorted(expected.keys() - set(origins.tolist())):
         if expected[origin]:
             dump.damage.append(Finding(f"the segment that began at page {origin} is missing"))
-    for origin, (header, group) in readable.items():
-        segment, damage = SegmentReader(header, group, expected.get(origin, 0)).read()
-        dump.segments.append(segment)
-        dump.damage += damage
-    for kind, count in zip(*np.unique(records.kind, return_counts=True), strict=True):
-        if kind not in KNOWN_KINDS:
-            dump.notes.append(Finding(f"skipped {count} records of type {kind}, which this release does not know"))
+    read = [
+        SegmentReader(header, group, expected.get(origin, 0)).read() for origin, (header, group) in readable.items()
+    ]
+    dump.segments = [segment for segment, _ in read]
+    set_clocks(dump.segments)
+    dump.damage += [segment.finding(*fault) for segment, faults in read for fault in faults]
+    unknown = records.kind[np.isin(records.kind, KNOWN_KINDS, invert=True)]
+    for kind, count in zip(*np.unique(unknown, return_counts=True), strict=True):
+        dump.notes.append(Finding(f"skipped {count} records of type {kind}, which this release does not know"))
     if not dump.segments and not dump.damage:
         dump.damage.append(Finding("no session's header is whole"))

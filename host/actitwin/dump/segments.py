@@ -1,21 +1,47 @@
 """One segment's records to its samples, epochs and gaps, with an account of all that is missing."""
 
 import struct
-from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from actitwin_firmware import log_format as fmt
 
 from ..support.array_types import Flags, Integers
+from .clock import Clock
 from .headers import PLAUSIBLE_MS, Header
-from .model import Epochs, Finding, Runs, Segment
-from .records import Records
-from .spans import covered_before, outside, spans
+from .model import EPOCHS_AT_ONCE, CodedValues, Epochs, Runs, Segment
+from .records import Narrow, Records
+from .spans import consecutive, covered_before, joined, outside, spans
 
 _ENDINGS = {fmt.END_COMMAND: "command", fmt.END_SCHEDULE: "schedule", fmt.END_FULL: "full"}
-KNOWN_KINDS = (fmt.HEADER, fmt.SAMPLES, fmt.EPOCH, fmt.CHECKPOINT, fmt.GAP, fmt.CLOCK, fmt.END)
+KNOWN_KINDS = (
+    *(fmt.HEADER, fmt.SAMPLES, fmt.EPOCH, fmt.CHECKPOINT, fmt.GAP, fmt.END),
+    *(fmt.CLOCK, fmt.RTC_READING, fmt.BAD_PAGES),
+)
 _MOST_SAMPLES_A_BYTE = 3  # Each takes at least three bits.
+
+
+class Fault(NamedTuple):
+    """Damage between two slots. It gets its times once the segment has its clock."""
+
+    text: str
+    first: int
+    end: int
+
+
+class _Places(NamedTuple):
+    """Where in time some records lie."""
+
+    sequence: Narrow
+    first: Integers
+    end: Integers
+
+
+def _kept(column: NDArray[Any], kept: Flags) -> NDArray[Any]:
+    """Spares a copy in the usual case."""
+    return column if kept.all() else column[kept]
 
 
 class SegmentReader:
@@ -25,32 +51,38 @@ class SegmentReader:
         self._header, self._records, self._expected = header, records, expected
         self._bytes = np.frombuffer(records.data, np.uint8)
         self._slots = header.configuration.slots
-        self._used: list[Integers] = [records.sequence[records.kind == fmt.HEADER]]
-        # Rows of sequence number, first slot and end slot, for every record that has a place in time.
-        self._places: list[Integers] = []
+        self._absent = outside(consecutive(records.sequence), max(expected, int(records.sequence[-1])))
+        naming_pages, _ = records.of_kind(fmt.BAD_PAGES, fmt.BAD_PAGES_FIELDS)
+        self._used = [records.sequence[records.kind == fmt.HEADER], naming_pages.sequence]
+        # The sequence numbers and slots of the records of each type that has a place in time.
+        self._places: list[_Places] = []
 
-    def read(self) -> tuple[Segment, list[Finding]]:
+    def read(self) -> tuple[Segment, list[Fault]]:
+        """The segment, with only its header's time as yet, and its damage."""
         runs, extremes = self._runs()
         epochs, gaps = self._epochs(), self._gaps()
         ended = self._ending()
-        length = self._furthest(2)
-        covered = spans(np.r_[runs.first, gaps[:, 0]], np.r_[runs.first + runs.size, gaps[:, 1]])
+        clock_readings = self._readings(fmt.CLOCK, fmt.CLOCK_FIELDS, ended)
+        rtc_readings = self._readings(fmt.RTC_READING, fmt.RTC_READING_FIELDS, ended)
+        length = max(int(places.end.max(initial=0)) for places in self._places)
+        sampled = joined(runs.first, runs.first + runs.size)
+        covered = spans(*np.concatenate([sampled, gaps[:, :2]]).T)
         segment = Segment(
             header=self._header,
             epochs=epochs,
             runs=runs,
             gaps=gaps,
             lost=outside(covered, length if self._header.configuration.raw else 0),
+            lost_epochs=self._lost_epochs(epochs, gaps) * self._slots,
             checkpoints=self._checkpoints(),
-            clock_readings=self._clock_readings(),
+            clock_readings=clock_readings,
+            rtc_readings=rtc_readings,
+            clock=Clock(self._header.start_ms, self._header.time_source),
             length=length,
             ended=ended,
             extremes=extremes,
         )
-        return segment, [*self._losses(segment), *self._bad_records(segment), *self._bad_counts(segment)]
-
-    def _furthest(self, column: int) -> int:
-        return max(int(places[:, column].max(initial=0)) for places in self._places)
+        return segment, [*self._losses(segment), *self._bad_records(), *self._bad_counts(segment, sampled)]
 
     def _select(self, kind: int, fields: str) -> tuple[Records, list[Integers], Flags]:
         """Every epoch writes a record, so an epoch beyond the sequence number cannot be true."""
@@ -61,8 +93,8 @@ class SegmentReader:
         """Of the plausible records, keep those that do not go back in time."""
         reached = np.maximum.accumulate(np.where(plausible, end, 0))
         kept: Flags = plausible & (first >= np.r_[0, reached[:-1]][: len(first)])
-        self._used.append(records.sequence[kept])
-        self._places.append(np.column_stack([records.sequence, first, end])[kept])
+        self._places.append(_Places(*(_kept(column, kept) for column in (records.sequence, first, end))))
+        self._used.append(self._places[-1].sequence)
         return kept
 
     def _runs(self) -> tuple[Runs, Integers]:
@@ -73,28 +105,29 @@ class SegmentReader:
         runs = Runs(self._bytes, first, size * plausible, code_start, records.at + records.length)
         sound, extremes = runs.inspect()
         kept = self._accept(records, first, first + size, plausible & sound)
-        return Runs(self._bytes, first[kept], size[kept], code_start[kept], runs.code_end[kept]), extremes
+        return Runs(self._bytes, *(_kept(column, kept) for column in runs[1:])), extremes
 
     def _epochs(self) -> Epochs:
-        from .decoding import decode_values
-
         records, (number, samples, clipped, flags), plausible = self._select(fmt.EPOCH, fmt.EPOCH_FIELDS)
-        values = np.zeros((len(records), len(self._header.configuration.arithmetic.signals)), np.int64)
         starts = records.at + struct.calcsize(fmt.EPOCH_FIELDS)
-        plausible &= decode_values(self._bytes, starts, records.at + records.length, values)
+        signals = len(self._header.configuration.arithmetic.signals)
+        coded = CodedValues(self._bytes, starts, records.at + records.length, signals)
+        plausible &= coded.well_formed()
         plausible &= (samples > 0) & (samples <= self._slots) & (clipped <= samples)
         kept = self._accept(records, number * self._slots, (number + 1) * self._slots, plausible)
-        return Epochs(number[kept], samples[kept], clipped[kept], flags[kept] & fmt.STUCK != 0, values[kept])
+        values = coded.only(kept) if len(records) > EPOCHS_AT_ONCE else coded[kept]
+        stuck = flags & fmt.STUCK != 0
+        return Epochs(_kept(number, kept), _kept(samples, kept), _kept(clipped, kept), stuck[kept], values)
 
     def _gaps(self) -> Integers:
         records, (epoch, slot, size, causes), plausible = self._select(fmt.GAP, fmt.GAP_FIELDS)
         first = epoch * self._slots + slot
         kept = self._accept(records, first, first + size, plausible & (size > 0) & (slot + size <= self._slots))
         first, end, causes = first[kept], (first + size)[kept], causes[kept]
-        joined = spans(first, end)
-        if not len(joined):
+        whole = joined(first, end)
+        if not len(whole):
             return np.empty((0, 3), np.int64)
-        return np.column_stack([joined, np.bitwise_or.reduceat(causes, np.searchsorted(first, joined[:, 0]))])
+        return np.column_stack([whole, np.bitwise_or.reduceat(causes, np.searchsorted(first, whole[:, 0]))])
 
     def _ending(self) -> str | None:
         records, (epoch, slot, reason), plausible = self._select(fmt.END, fmt.END_FIELDS)
@@ -115,69 +148,66 @@ class SegmentReader:
                 words += np.frombuffer(records.payload(row), "<i4", offset=skip).tolist()
         return found
 
-    def _clock_readings(self) -> list[tuple[int, int]]:
-        records, (elapsed, utc, _) = self._records.of_kind(fmt.CLOCK, fmt.CLOCK_FIELDS)
+    def _readings(self, kind: int, fields: str, ended: str | None) -> list[tuple[int, int]]:
+        records, (elapsed, utc, *_) = self._records.of_kind(kind, fields)
         plausible = (utc >= fmt.EARLIEST_MS) & (utc < fmt.LATEST_MS) & (np.abs(elapsed / fmt.LATEST_MS) < 2)
         self._used.append(records.sequence[plausible])
+        if len(self._absent) and not ended:
+            # Where the last records were dropped, only a reading after them shows how long the device went on.
+            reached = max(int(places.sequence.max(initial=0)) for places in self._places)
+            slot = elapsed // (1000 // self._header.configuration.arithmetic.rate)
+            shows = plausible & (records.sequence >= self._absent[-1, 1]) & (reached < self._absent[-1, 1])
+            shows &= (slot >= 0) & (slot // self._slots < records.sequence)
+            self._places.append(_Places(records.sequence[shows][:1], slot[shows][:1], slot[shows][:1]))
         readings = zip(elapsed[plausible].tolist(), utc[plausible].tolist(), strict=True)
         return [(ms, utc) for ms, utc in readings if utc - ms in PLAUSIBLE_MS]
 
-    def _losses(self, segment: Segment) -> list[Finding]:
-        found = [segment.finding(f"{end - first} samples are lost", first, end) for first, end in segment.lost.tolist()]
+    def _lost_epochs(self, epochs: Epochs, gaps: Integers) -> Integers:
         # The power may fail between an epoch's last samples and its own record.
-        due = np.arange(self._furthest(1) // self._slots)
-        missing = np.setdiff1d(due[self._missed(segment, due) < self._slots], segment.epochs.number)
-        for first, end in spans(missing, missing + 1).tolist():
+        due = max(int(places.first.max(initial=0)) for places in self._places) // self._slots
+        missed = np.column_stack([-(-gaps[:, 0] // self._slots), gaps[:, 1] // self._slots])
+        accounted = np.concatenate([consecutive(epochs.number), missed[missed[:, 0] < missed[:, 1]]])
+        return outside(spans(*accounted.T), due)
+
+    def _losses(self, segment: Segment) -> list[Fault]:
+        found = [Fault(f"{end - first} samples are lost", first, end) for first, end in segment.lost.tolist()]
+        for first, end in (segment.lost_epochs // self._slots).tolist():
             text = f"epoch {first} is lost" if end == first + 1 else f"epochs {first} to {end - 1} are lost"
-            found.append(segment.finding(text, first * self._slots, end * self._slots))
+            found.append(Fault(text, first * self._slots, end * self._slots))
         return found
 
-    def _bad_records(self, segment: Segment) -> list[Finding]:
-        present = self._records.sequence
-        known = present[np.isin(self._records.kind, KNOWN_KINDS)]
-        malformed = known[np.isin(known, np.concatenate(self._used), invert=True)]
-        absent = outside(spans(present, present + 1), max(self._expected, int(present[-1])))
-        if not (len(absent) or len(malformed)):
+    def _bad_records(self) -> list[Fault]:
+        if not len(self._absent) and sum(map(len, self._used)) == len(self._records):
             return []
-        place = self._placer(segment)
+        known = self._records.sequence[np.isin(self._records.kind, KNOWN_KINDS)]
+        malformed = known[np.isin(known, np.concatenate(self._used), invert=True)]
         return [
-            *(place(first, end, "missing") for first, end in absent.tolist()),
-            *(place(first, end, "malformed") for first, end in spans(malformed, malformed + 1).tolist()),
+            *(self._placed(first, end, "missing") for first, end in self._absent.tolist()),
+            *(self._placed(first, end, "malformed") for first, end in consecutive(malformed).tolist()),
         ]
 
-    def _placer(self, segment: Segment) -> Callable[[int, int, str], Finding]:
-        placed = np.concatenate(self._places)
-        placed = placed[np.argsort(placed[:, 0])]
-        reached = np.r_[0, np.maximum.accumulate(placed[:, 2])]
+    def _placed(self, first: int, end: int, state: str) -> Fault:
+        """A fault of these sequence numbers, between the records before and after them in time."""
+        text = f"record {first} is {state}" if end == first + 1 else f"records {first} to {end - 1} are {state}"
+        rows = [(each, int(each.sequence.searchsorted(each.sequence.dtype.type(first)))) for each in self._places]
+        begins = max((int(each.end[row - 1]) for each, row in rows if row), default=0)
+        later = [(each.sequence[row], int(each.first[row])) for each, row in rows if row < len(each.first)]
+        if not later:
+            return Fault(text + ", with whatever was recorded from then on", begins, begins)
+        return Fault(text, begins, max(begins, min(later)[1]))
 
-        def place(first: int, end: int, state: str) -> Finding:
-            row = int(np.searchsorted(placed[:, 0], first))
-            text = f"record {first} is {state}" if end == first + 1 else f"records {first} to {end - 1} are {state}"
-            begins = int(reached[row])
-            if row == len(placed):
-                return segment.finding(text + ", with whatever was recorded from then on", begins, begins)
-            return segment.finding(text, begins, max(begins, int(placed[row, 1])))
-
-        return place
-
-    def _bad_counts(self, segment: Segment) -> list[Finding]:
-        epochs, runs = segment.epochs, segment.runs
-        missed = self._missed(segment, epochs.number)
-        wrong = epochs.samples + missed != self._slots
-        if self._header.configuration.raw:
-            stored = self._per_epoch(spans(runs.first, runs.first + runs.size), epochs.number)
-            wrong = (wrong | (stored != epochs.samples)) & (self._per_epoch(segment.lost, epochs.number) == 0)
-        return [
-            segment.finding(
-                f"epoch {number} counts {samples} samples, which the log does not bear out",
-                number * self._slots,
-                (number + 1) * self._slots,
-            )
-            for number, samples in zip(epochs.number[wrong].tolist(), epochs.samples[wrong].tolist(), strict=True)
-        ]
-
-    def _missed(self, segment: Segment, epochs: Integers) -> Integers:
-        return self._per_epoch(segment.gaps[:, :2], epochs)
+    def _bad_counts(self, segment: Segment, sampled: Integers) -> list[Fault]:
+        found = []
+        for rows in segment.epochs.pieces():
+            numbers, samples = segment.epochs.number[rows], segment.epochs.samples[rows]
+            wrong = samples + self._per_epoch(segment.gaps[:, :2], numbers) != self._slots
+            if self._header.configuration.raw:
+                wrong |= self._per_epoch(sampled, numbers) != samples
+                wrong &= self._per_epoch(segment.lost, numbers) == 0
+            for number, count in zip(numbers[wrong].tolist(), samples[wrong].tolist(), strict=True):
+                text = f"epoch {number} counts {count} samples, which the log does not bear out"
+                found.append(Fault(text, number * self._slots, (number + 1) * self._slots))
+        return found
 
     def _per_epoch(self, covered: Integers, epochs: Integers) -> Integers:
         return covered_before(covered, (epochs + 1) * self._slots) - covered_before(covered, epochs * self._slots)

@@ -8,9 +8,18 @@ from ..support.array_types import Integers
 def spans(firsts: Integers, ends: Integers) -> Integers:
     """The union of any spans."""
     order = np.argsort(firsts, kind="stable")
-    firsts, ends = firsts[order], np.maximum.accumulate(ends[order])
+    return joined(firsts[order], np.maximum.accumulate(ends[order]))
+
+
+def joined(firsts: Integers, ends: Integers) -> Integers:
+    """The union of spans that are in order."""
     apart = np.flatnonzero(firsts[1:] > ends[:-1])
     return np.column_stack([np.r_[firsts[:1], firsts[apart + 1]], np.r_[ends[apart], ends[-1:]]])
+
+
+def consecutive(numbers: Integers) -> Integers:
+    """The spans that rising numbers make."""
+    return joined(numbers, numbers + 1)
 
 
 def outside(covered: Integers, end: int) -> Integers:

@@ -7,9 +7,9 @@ from typing import Any
 
 from actitwin_firmware import log_format as fmt
 
-from ..support.zones import iso
+from ..support.zones import from_ms, iso
 from .model import Dump, Finding, Segment
-from .timing import clock_error, is_drift
+from .timing import clock_error, dating_notes, describe_clock, span_text, undated_seconds
 
 _CAUSES = {
     fmt.GAP_POWER: "the power was off",
@@ -45,7 +45,8 @@ def summarise(dump: Dump) -> dict[str, Any]:
             "firmware": header.firmware,
             "flash_id": header.flash,
         }
-        sessions.append({**facts, "settings": asdict(segments[0].settings), "segments": list(map(_segment, segments))})
+        settings = {"settings": asdict(segments[0].settings), "segments": list(map(_segment, segments))}
+        sessions.append({**facts, **settings, "schedule": _schedule(segments[0])})
     return {
         "name": dump.name,
         "format": "actitwin dump",
@@ -53,7 +54,18 @@ def summarise(dump: Dump) -> dict[str, Any]:
         "sessions": sessions,
         "damage": [finding.as_dict() for finding in dump.damage],
         "notes": [finding.as_dict() for finding in dump.notes],
+        "undated_s": undated_seconds(dump.segments),
+        "lost_s": sum(segment.lost_seconds for segment in dump.segments),
+        "bad_pages": dump.bad_pages,
+        "lacks_end": dump.lacks_end,
     }
+
+
+def _schedule(first: Segment) -> dict[str, str | None]:
+    """Only a session's first segment has the time at which it was told to start."""
+    header = first.header
+    stop = None if header.stop_ms is None else iso(from_ms(header.stop_ms, header.configuration.zone))
+    return {"start": iso(header.start) if header.start and header.segment == 1 else None, "stop": stop}
 
 
 def _segment(segment: Segment) -> dict[str, Any]:
@@ -72,6 +84,12 @@ def _segment(segment: Segment) -> dict[str, Any]:
         "clock_ahead_s": error and error[1] / 1000,
         "clock_read_after_s": error and error[0] / 1000,
         "gaps": [gap.as_dict() for gap in gaps(segment)],
+        "dated_by": segment.clock.source,
+        "drift_ppm": segment.clock.drift_ppm,
+        "drift_measured_over_s": segment.clock.measured_ms / 1000,
+        "clock_readings": len(segment.clock_readings) + len(segment.rtc_readings),
+        "clock_readings_not_used": len(segment.clock.doubted),
+        "lost_s": segment.lost_seconds,
     }
 
 
@@ -85,10 +103,12 @@ def as_text(dump: Dump) -> str:
     for number, group in groupby(dump.segments, key=lambda segment: segment.header.session):
         segments = list(group)
         header, settings = segments[0].header, segments[0].settings
+        schedule = _schedule(segments[0])
         lines += [
             f"session {number}: device {header.device}, firmware {header.firmware}",
             f"  subject   {quoted(settings.subject) if settings.subject else 'none'}",
             f"  zone      {settings.zone or 'unknown (times are wall-clock)'}",
+            f"  schedule  from {schedule['start'] or 'an unknown time'} until {schedule['stop'] or 'stopped or full'}",
             f"  sampling  {settings.rate} Hz, {settings.epoch} s epochs, {'no ' * (not settings.raw)}raw samples",
             f"  signals   {' '.join(settings.signals)}",
             f"  options   threshold {settings.threshold}, {'' if settings.calibration else 'not '}calibrated",
@@ -96,7 +116,10 @@ def as_text(dump: Dump) -> str:
         for segment in segments:
             lines += _segment_lines(segment)
     lines += [f"damage: {finding}" for finding in dump.damage] or ["no damage"]
-    return "\n".join(lines + [f"note: {finding}" for finding in dump.notes])
+    notes = [*map(str, dump.notes), *dating_notes(dump.segments)]
+    if dump.lacks_end:
+        notes.append("the log has no end record, so it cannot show whether the device recorded more")
+    return "\n".join(lines + [f"note: {note}" for note in notes])
 
 
 def _segment_lines(segment: Segment) -> list[str]:
@@ -108,10 +131,10 @@ def _segment_lines(segment: Segment) -> list[str]:
         f"    {facts['samples']:,} samples, {facts['epochs']:,} epochs; {facts['clipped_epochs']} with clipping, "
         f"{facts['stuck_epochs']} with a stuck sensor",
     ]
-    if error := clock_error(segment):
-        verdict = "export --correct-drift removes it" if is_drift(*error) else "too much for drift: a clock was wrong"
-        lines.append(f"    the clock was {error[1] / 1000:+.3f} s off after {error[0] / 3.6e6:.2f} h; {verdict}")
-    elif not facts["start"] and segment.clock_readings:
-        lines.append("    the clock was read later, so export --correct-drift can date it")
+    if segment.lost_seconds:
+        lines.append(f"    {span_text(segment.lost_seconds)} of what was recorded are lost")
+    if segment.header.stop_ms and segment.header.start_ms is None:
+        lines.append("    the scheduled stop no longer held, since the device did not know the time")
+    lines += [f"    {line}" for line in describe_clock(segment)]
     lines += [f"    gap: {gap}" for gap in missed[:_LISTED_GAPS]]
     return lines + [f"    and {len(missed) - _LISTED_GAPS} more gaps: see --json"] * (len(missed) > _LISTED_GAPS)

@@ -1,39 +1,86 @@
-"""The time of each slot: by the device's clock, or corrected by the host's readings of that clock."""
+"""The time of each slot, and what to tell the user about it."""
 
-import numpy as np
+from collections.abc import Sequence
 
 from ..support.array_types import Integers
+from .clock import Reading, could_be_drift
+from .dating import readings_of
 from .model import Segment
-
-# A crystal is good to 100 ppm or so. Far more than that means that one of the two clocks was wrong.
-_MOST_DRIFT = 1e-3
-_MOST_LATENCY_MS = 2000
-
-
-def clock_error(segment: Segment) -> tuple[int, int] | None:
-    """At the last reading: ms since slot 0, and how many ms the device's clock was ahead."""
-    if segment.header.start_ms is None or not segment.clock_readings:
-        return None
-    elapsed, utc = segment.clock_readings[-1]
-    return (elapsed, segment.header.start_ms + elapsed - utc) if elapsed > 0 else None
-
-
-def is_drift(elapsed: int, ahead: int) -> bool:
-    return abs(ahead) <= _MOST_LATENCY_MS + _MOST_DRIFT * elapsed
 
 
 def times_ms(segment: Segment, slots: Integers, corrected: bool) -> Integers | None:
-    """UTC, or None if it is not known.
-
-    Correction spreads the measured error evenly over the segment. It also dates a segment that began
-    with no time, by counting back from the reading.
-    """
+    """UTC by the device's clock, or `corrected` by its readings of others. None if nothing dates the segment."""
+    if segment.start_ms is None:
+        return None
     elapsed = slots * (1000 // segment.rate)
-    if segment.header.start_ms is None:
-        if not (corrected and segment.clock_readings):
-            return None
-        read_after, utc = segment.clock_readings[-1]
-        return utc - read_after + elapsed
-    if corrected and (error := clock_error(segment)) and is_drift(*error):
-        elapsed = elapsed - np.rint(np.interp(elapsed, [0, error[0]], [0, error[1]])).astype(np.int64)
-    return segment.header.start_ms + elapsed
+    return segment.start_ms + (elapsed - segment.clock.ahead_ms(elapsed) if corrected else elapsed)
+
+
+def clock_error(segment: Segment) -> tuple[int, int] | None:
+    """At the last reading, believed or not: ms since slot 0, and how many ms the device's clock was ahead."""
+    readings = [] if segment.header.start_ms is None else readings_of(segment, segment.header.start_ms)
+    return readings[-1][:2] if readings and readings[-1].elapsed_ms > 0 else None
+
+
+def is_drift(elapsed: int, ahead: int) -> bool:
+    return could_be_drift(Reading(0, 0), Reading(elapsed, ahead), 10)
+
+
+def span_text(seconds: float) -> str:
+    """A length of time in the unit that suits it."""
+    if seconds < 120:
+        return f"{seconds:.4g} s"
+    return f"{seconds / 60:.1f} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"
+
+
+def undated_seconds(segments: Sequence[Segment]) -> float:
+    """How much of their time nothing in the dump dates."""
+    return sum(segment.duration_ms for segment in segments if segment.start_ms is None) / 1000
+
+
+def dating_notes(segments: Sequence[Segment]) -> list[str]:
+    """A sentence on what was dated only by a later reading, and one on what is undated, where there is any."""
+    total = span_text(sum(segment.duration_ms for segment in segments) / 1000)
+    counted_back = sum(segment.duration_ms for segment in segments if segment.clock.source == "later reading") / 1000
+    notes = []
+    if counted_back:
+        notes.append(
+            f"{span_text(counted_back)} of {total} were recorded after a power cut, "
+            "and are dated by counting back from a later clock reading."
+        )
+    if undated := undated_seconds(segments):
+        notes.append(
+            f"{span_text(undated)} of {total} are undated: they were recorded after a power cut, "
+            "and no clock reading tells when."
+        )
+    return notes
+
+
+def describe_clock(segment: Segment) -> list[str]:
+    """Where the segment's time comes from, its drift, and the readings that are not believed: a clause for each."""
+    clock, lines = segment.clock, []
+    if clock.source == "later reading":
+        lines.append("dated by counting back from a later clock reading")
+    if clock.drift_ppm is not None:
+        last = clock.known[-1]
+        lines.append(
+            f"the clock was {last.ahead_ms / 1000:+.3f} s off after {last.elapsed_ms / 3.6e6:.2f} h, "
+            f"a drift of {clock.drift_ppm:+,.1f} ppm; export --correct-drift removes it"
+        )
+    return lines + describe_doubts(segment)
+
+
+def describe_doubts(segment: Segment) -> list[str]:
+    """A clause on the readings that are not believed, if there are any."""
+    doubted = segment.clock.doubted
+    if not doubted:
+        return []
+    if segment.start_ms is None:
+        return ["a clock reading dates it before the end of the segment before, so one of the clocks was wrong"]
+    worst = max(doubted, key=lambda reading: abs(reading.ahead_ms))
+    others = f", nor are {len(doubted) - 1} more" if len(doubted) > 1 else ""
+    return [
+        f"by the {'DS3231' if worst.from_rtc else 'host'}, the clock was {worst.ahead_ms / 1000:+.3f} s off after "
+        f"{worst.elapsed_ms / 3.6e6:.2f} h ({1e6 * worst.ahead_ms / max(worst.elapsed_ms, 1):+,.0f} ppm), "
+        f"too much for drift: a clock was wrong. That reading is not used{others}"
+    ]
