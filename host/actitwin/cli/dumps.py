@@ -50,7 +50,7 @@ def export(
     format: Annotated[str | None, Option(help="csv, parquet, awd or ggir. [default: by the file's name]")] = None,
     session: Session = None,
     correct_drift: Annotated[
-        bool, Option("--correct-drift", help="Correct the times by the clock readings taken at download.")
+        bool, Option("--correct-drift", help="Correct the times by the host's and the DS3231's readings.")
     ] = False,
     metric: Annotated[str | None, Option("--metric", "-m", help="The signal for AWD. [default: the first]")] = None,
 ) -> None:

@@ -1,6 +1,6 @@
 """A dump's epochs and samples as tables."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ import polars as pl
 
 from ..dump import Dump, Segment
 from ..dump.as_recording import choose
+from ..dump.model import EPOCHS_AT_ONCE, pieces
 from ..dump.timing import times_ms
 from ..reference.scales import to_physical
 from ..signals.arithmetic import COUNTS_PER_G
@@ -29,46 +30,71 @@ def _times(segment: Segment, slots: Integers, corrected: bool) -> pl.Series:
     return values.cast(pl.Datetime("ms")).alias("time")
 
 
-def segment_epochs(segment: Segment, corrected: bool) -> pl.DataFrame:
-    """A row for each whole epoch, empty where it was missed or lost. `time` is UTC."""
-    epochs, slots, signals = segment.epochs, segment.header.configuration.slots, segment.settings.signals
-    values = to_physical(epochs.values, epochs.samples, signals, segment.rate)
-    stored = pl.DataFrame(
-        {
-            **dict(zip(signals, values.T, strict=True)),
-            "coverage": epochs.samples / slots,
-            "clipped": epochs.clipped / epochs.samples,
-            "stuck": epochs.stuck,
-            "epoch": epochs.number,
-        }
-    )
-    numbers = np.arange(segment.length // slots)
-    every = pl.DataFrame({"time": _times(segment, numbers * slots, corrected), "epoch": numbers})
-    return every.join(stored, on="epoch", how="left", maintain_order="left").with_columns(
-        pl.col("coverage").fill_null(0), **_place(segment)
-    )
+def segment_epochs(segment: Segment, corrected: bool, signals: Sequence[str] | None = None) -> pl.DataFrame:
+    """A row for each whole epoch, empty where it was missed or lost. `time` is UTC.
+
+    `signals` are by default all that the segment holds. One that it lacks is an empty column.
+    """
+    return pl.concat(_epoch_pieces(segment, corrected, segment.settings.signals if signals is None else signals))
+
+
+def _epoch_pieces(segment: Segment, corrected: bool, signals: Sequence[str]) -> Iterator[pl.DataFrame]:
+    epochs, slots, held = segment.epochs, segment.header.configuration.slots, segment.settings.signals
+    for piece in pieces(segment.length // slots, EPOCHS_AT_ONCE):
+        rows = slice(*np.searchsorted(epochs.number, [piece.start, piece.stop]))
+        samples = epochs.samples[rows]
+        values = to_physical(epochs.values[rows], samples, held, segment.rate)
+        stored = pl.DataFrame(
+            {
+                **{name: column for name, column in zip(held, values.T, strict=True) if name in signals},
+                "coverage": samples / slots,
+                "clipped": epochs.clipped[rows] / samples,
+                "stuck": epochs.stuck[rows],
+                "epoch": epochs.number[rows],
+            }
+        )
+        numbers = np.arange(piece.start, piece.stop)
+        every = pl.DataFrame({"time": _times(segment, numbers * slots, corrected), "epoch": numbers})
+        lacking = {name: pl.lit(None, pl.Float64) for name in signals if name not in held}
+        yield (
+            every.join(stored, on="epoch", how="left", maintain_order="left")
+            .with_columns(pl.col("coverage").fill_null(0), **lacking, **_place(segment))
+            .select("time", *signals, *_FLAGS, **_owner(segment))
+        )
 
 
 def _place(segment: Segment) -> dict[str, pl.Expr]:
     return {"session": pl.lit(segment.header.session, pl.Int64), "segment": pl.lit(segment.header.segment, pl.Int64)}
 
 
+def _owner(segment: Segment) -> dict[str, pl.Expr]:
+    return owner_columns(segment.settings.subject, segment.header.device)
+
+
+def owner_columns(subject: str | None, device: str | None) -> dict[str, pl.Expr]:
+    """The last two columns of a table, which keep subjects apart.
+
+    What is not known is empty text and not null, so that dropping the rows with a null still drops only gaps.
+    """
+    return {"subject": pl.lit(subject or "", pl.String), "device": pl.lit(device or "", pl.String)}
+
+
 def epoch_parts(segments: list[Segment], corrected: bool) -> Iterator[Part]:
-    signals = dict.fromkeys(name for segment in segments for name in segment.settings.signals)
+    """A few megabytes at a time, each with a column for every signal that any segment holds."""
+    signals = list(dict.fromkeys(name for segment in segments for name in segment.settings.signals))
     for segment in segments:
-        rows = segment_epochs(segment, corrected)
-        rows = rows.with_columns(pl.lit(None, pl.Float64).alias(name) for name in signals if name not in rows)
-        yield Part(rows.select("time", *signals, *_FLAGS), segment.settings.zone)
+        for rows in _epoch_pieces(segment, corrected, signals):
+            yield Part(rows, segment.settings.zone)
 
 
 def sample_parts(segments: list[Segment], corrected: bool) -> Iterator[Part]:
     """Slots with no sample have no row. With several segments, each row says which it is from."""
     for segment in segments:
-        place = _place(segment) if len(segments) > 1 else {}
+        labels = (_place(segment) if len(segments) > 1 else {}) | _owner(segment)
         for first, counts in segment.samples():
             times = _times(segment, first + np.arange(len(counts)), corrected)
             axes = dict(zip("xyz", counts.T / COUNTS_PER_G, strict=True))
-            yield Part(pl.DataFrame({"time": times, **axes}).with_columns(**place), segment.settings.zone)
+            yield Part(pl.DataFrame({"time": times, **axes}).with_columns(**labels), segment.settings.zone)
 
 
 def typed_time(zones: set[str]) -> pl.Expr:
@@ -81,6 +107,10 @@ def typed_time(zones: set[str]) -> pl.Expr:
 
 
 def epoch_table(dump: Dump, *, session: int | None = None, correct_drift: bool = False) -> pl.DataFrame:
-    """The device's own epochs, as `export` writes them."""
+    """The device's own epochs in a dump, or in one `session` of it, as `export` writes them.
+
+    Returns a row for each epoch, with times corrected by the clock readings if `correct_drift` is set.
+    Raises InputError if the dump has no such session, or none at all.
+    """
     parts = list(epoch_parts(choose(dump, session), correct_drift))
     return pl.concat(part.rows for part in parts).with_columns(typed_time({part.zone for part in parts}))
