@@ -1,8 +1,9 @@
 """The options that say how to read a recording."""
 
+from collections.abc import Collection
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -16,14 +17,39 @@ if TYPE_CHECKING:
 class Reading:
     input_rate: Annotated[float | None, Option(metavar="HZ", help="The rate of a file that does not say.")] = None
     unit: Annotated[str | None, Option(help="g, mg or m/s2, for a file that does not say.")] = None
-    date_order: Annotated[str | None, Option(help="dmy or mdy, for dates that could be either.")] = None
+    scale: Annotated[
+        str | None, Option(metavar="G", help="The g in one of a sensor's counts, such as 1/256 or 0.004.")
+    ] = None
+    offset: Annotated[float | None, Option(metavar="COUNT", help="The count at 0 g; taken off before --scale.")] = None
+    date_order: Annotated[str | None, Option(help="dmy, mdy or ymd, for dates that do not show it.")] = None
     input_zone: Annotated[str | None, Option(help="The time zone of a file's wall-clock times.")] = None
+    input_start: Annotated[
+        str | None, Option(metavar="TIME", help="The true time of the first sample, such as 2024-03-05T14:30:00.")
+    ] = None
     encoding: Encoding = None
-    idle_sleep: Annotated[str | None, Option(help="missing or keep, for rows that repeat as in idle sleep.")] = None
+    idle_sleep: Annotated[
+        str | None, Option(help="missing, or keep to fill an ActiGraph's idle sleep as ActiLife does.")
+    ] = None
+    zeros: Annotated[str | None, Option(help="missing or keep, for rows of 0,0,0.")] = None
+    bridge: Annotated[
+        float | None,
+        Option(metavar="SECONDS", help="Interpolate losses up to this long; 0 leaves every gap. [default: 0.5]"),
+    ] = None
     session: Session = None
 
     def read(self, path: Path) -> "Recording":
         from ..dump.any_recording import read_recording
 
-        options = asdict(self)
-        return read_recording(path, zone=options.pop("input_zone"), **options)
+        return read_recording(path, **self._keywords())
+
+    def warn_of_unused(self, because: str, but: Collection[str] = ("session",)) -> None:
+        """For a command that does not call `read`: name the options that were given, but for those it uses."""
+        if unused := [name for name, value in asdict(self).items() if value is not None and name not in but]:
+            from ..recordings.options import warn_of_unused
+
+            warn_of_unused(unused, because)
+
+    def _keywords(self) -> dict[str, Any]:
+        keywords = asdict(self)
+        keywords["zone"] = keywords.pop("input_zone")
+        return keywords

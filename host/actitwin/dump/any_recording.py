@@ -1,11 +1,13 @@
 """Any file with acceleration in it, our own dumps included, as a Recording."""
 
-from typing import Literal
+from datetime import datetime
+from typing import Any, Literal
 
 from ..recordings import Recording
+from ..recordings.options import Options, warn_of_unused
 from ..recordings.reading import read_foreign_file
 from ..support.files import PathLike
-from . import looks_like_dump, read_dump
+from . import Dump, looks_like_dump, read_dump
 from .as_recording import recording_of, warn_of_damage
 
 
@@ -14,23 +16,39 @@ def read_recording(
     *,
     input_rate: float | None = None,
     unit: str | None = None,
-    date_order: Literal["dmy", "mdy"] | None = None,
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
     zone: str | None = None,
     encoding: str | None = None,
     idle_sleep: Literal["missing", "keep"] | None = None,
     session: int | None = None,
+    input_start: datetime | str | None = None,
+    scale: float | str | None = None,
+    offset: float | None = None,
+    zeros: Literal["missing", "keep"] | None = None,
+    bridge: float | None = None,
 ) -> Recording:
-    """The content decides the format. The options supply what a file does not say; `session` is for dumps."""
-    if not looks_like_dump(path):
-        return read_foreign_file(
-            path,
-            input_rate=input_rate,
-            unit=unit,
-            date_order=date_order,
-            zone=zone,
-            encoding=encoding,
-            idle_sleep=idle_sleep,
-        )
+    """Read a file of raw acceleration, or a dump's samples. The content decides the format.
+
+    The options supply what a file does not say: its `input_rate` in Hz, its `unit` (g, mg or m/s2), its
+    `date_order`, the `zone` of its wall-clock times, and its `encoding`. `input_start` replaces the time of the
+    first sample. A sensor's counts become g as (count - `offset`) * `scale`. `idle_sleep` and `zeros` say whether
+    an ActiGraph's idle sleep and rows of 0,0,0 are data. Losses of up to `bridge` seconds are interpolated.
+    `session` chooses one session of a dump, and is the only option that applies to dumps.
+
+    Returns a Recording, whose `notes` say how the file was understood. Raises InputError if the file or an
+    option cannot be used. Warns with DataWarning of damage, and of any option that does not apply to the file.
+    """
+    options = {name: value for name, value in locals().items() if name not in ("path", "session")}
+    if looks_like_dump(path):
+        return recording_of(_open_dump(path, options), session, corrected=False)
+    recording = read_foreign_file(path, **options)
+    if session is not None:
+        warn_of_unused(["session"], f"{path} is not a dump")
+    return recording
+
+
+def _open_dump(path: PathLike, options: dict[str, Any]) -> Dump:
+    warn_of_unused(Options.checked(**options).given, f"{path} is a dump, which is read as the device recorded it")
     dump = read_dump(path)
     warn_of_damage(dump)
-    return recording_of(dump, session, corrected=False)
+    return dump

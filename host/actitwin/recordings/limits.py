@@ -10,6 +10,7 @@ MAX_DAYS = 400
 MAX_FILE_BYTES = 200 * 10**9
 #: Far beyond any body-worn sensor, so a larger value is a placeholder or damage.
 MAX_G = 1000.0
+MAX_BRIDGE_SECONDS = 10
 
 
 def check_rate(rate: float, what: str = "the sampling rate") -> float:

@@ -6,14 +6,15 @@ from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+
+from ..support.array_types import Floats, Integers
 
 
 class Block(NamedTuple):
     """Samples in consecutive slots, from slot `start` on. Shape (n, 3), in g, all finite."""
 
     start: int
-    xyz: NDArray[np.float64]
+    xyz: Floats
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,3 +36,17 @@ class Recording:
     notes: tuple[str, ...] = ()
     #: What could not be read, one sentence each.
     damage: tuple[str, ...] = ()
+    #: Who wore the device, and its id, where the file says.
+    subject: str | None = None
+    device: str | None = None
+    #: The begin and end, in seconds, of each gap that is an ActiGraph's idle sleep and may still be filled.
+    idle_sleep: tuple[tuple[float, float], ...] = ()
+    #: If short losses were bridged: for times in seconds, how many seconds of samples before each are interpolated.
+    #: Like `idle_sleep`, it does not count in slots, so that it holds at any other rate.
+    bridged: Callable[[Floats], Floats] | None = None
+
+    def bridged_slots(self, edges: Integers) -> Floats:
+        """For ascending slots, how many of the samples from each up to the next were not measured."""
+        if self.bridged is None:
+            return np.zeros(len(edges) - 1)
+        return np.maximum(np.rint(np.diff(self.bridged(edges / self.rate)) * self.rate), 0)

@@ -3,7 +3,7 @@
 import codecs
 import warnings
 from pathlib import Path
-from typing import Literal
+from typing import Any
 
 from ..errors import DataWarning, InputError
 from ..support import text
@@ -16,7 +16,7 @@ from .formats.numpy_files import read_npy, read_npz
 from .formats.recognition import NUMPY, PARQUET, ZIP
 from .limits import MAX_FILE_BYTES
 from .model import Recording
-from .options import Options, checked_options
+from .options import Options
 from .streams.archives import Archive
 from .streams.pieces import Source
 
@@ -32,21 +32,12 @@ _OTHER_FORMATS = {
 }
 
 
-def read_foreign_file(
-    path: PathLike,
-    *,
-    input_rate: float | None = None,
-    unit: str | None = None,
-    date_order: Literal["dmy", "mdy"] | None = None,
-    zone: str | None = None,
-    encoding: str | None = None,
-    idle_sleep: Literal["missing", "keep"] | None = None,
-) -> Recording:
+def read_foreign_file(path: PathLike, **given: Any) -> Recording:
     """Read a file of raw acceleration. The options supply what the file does not say.
 
     Raises InputError if the file cannot be used. Warns with DataWarning if only part of it can.
     """
-    options = checked_options(input_rate, unit, date_order, zone, encoding, idle_sleep)
+    options = Options.checked(**given)
     file = Path(path)
     try:
         source = _open(file)

@@ -66,7 +66,7 @@ def _report_disorder(rows: Rows) -> None:
 
 
 def _timeline(rows: Rows, name: str) -> Timeline:
-    given, count = rows.options.rate, len(rows.samples)
+    given, count = rows.options.input_rate, len(rows.samples)
     cadence = estimate_cadence(rows.marks, rows.rate or given)
     if cadence is None:
         timeline = unbroken_timeline(_rate_without_timestamps(rows, name), count)
@@ -93,7 +93,7 @@ def _rate_without_timestamps(rows: Rows, name: str) -> float:
     named = {float(rate) for rate in re.findall(r"(?<![\d.,])(\d+(?:\.\d+)?)[ _-]?hz(?![a-z])", name.lower())}
     for rate, source in (
         (rows.rate, "the file"),
-        (rows.options.rate, "--input-rate"),
+        (rows.options.input_rate, "--input-rate"),
         (named.pop() if len(named) == 1 else None, "the file's name"),
     ):
         if rate is not None:

@@ -16,8 +16,9 @@ from ...support.array_types import Floats
 from ...support.progress import progress
 from ..assembly.rows import Rows
 from ..limits import BLOCK_SAMPLES, check_rate
-from ..options import Options, fixed_offset
+from ..options import Options
 from ..streams.archives import Archive
+from ..timing.zone_names import fixed_offset
 
 _RECORD = struct.Struct("<BBIH")
 _SEPARATOR = 0x1E

@@ -168,9 +168,9 @@ class _Clock:
         numbers = times.astype(np.float64)
         if self._numbers is None:
             try:
-                self._numbers = understand_numbers(numbers, self._unit, rows.rate or rows.options.rate)
+                self._numbers = understand_numbers(numbers, self._unit, rows.rate or rows.options.input_rate)
             except InputError as error:
-                if rows.rate or rows.options.rate:
+                if rows.rate or rows.options.input_rate:
                     return np.full(len(times), np.nan)
                 raise InputError(f"{error}; give --input-rate HZ") from None
             rows.clock = self._numbers.clock

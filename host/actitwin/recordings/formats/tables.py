@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from ...errors import DataWarning, InputError
 from ..arrays import on_all_axes
 from ..assembly.rows import Rows
-from ..options import fixed_offset
 from ..timing.numeric_times import understand_numbers
 from ..timing.text_times import AmbiguousDateError, TextTimes
+from ..timing.zone_names import fixed_offset
 
 #: Starts a pass over chunks with the float columns x, y and z, and perhaps `time`. A boolean column
 #: `garbled` marks the rows in which an axis held something other than a number or a blank.
@@ -64,7 +64,7 @@ def _choose_clock(first: pl.Series, frames: Frames, rows: Rows, unit: str | None
     except AmbiguousDateError:
         raise
     except InputError as error:
-        if not (rows.rate or rows.options.rate):
+        if not (rows.rate or rows.options.input_rate):
             raise InputError(f"{error}; give --input-rate HZ to read the rows as evenly spaced") from None
         if not first.dtype.is_numeric():
             warnings.warn(f"{error}, so the rows are read as evenly spaced", DataWarning, stacklevel=2)
@@ -82,7 +82,7 @@ def _clock(first: pl.Series, every_chunk: Callable[[], Iterable[pl.Series]], row
     if isinstance(kind, pl.Duration):
         return lambda times: _floats(times.dt.total_microseconds()) / 1e6
     if kind.is_numeric():
-        numbers = understand_numbers(_floats(first), unit, rows.rate or rows.options.rate)
+        numbers = understand_numbers(_floats(first), unit, rows.rate or rows.options.input_rate)
         rows.clock = numbers.clock
         rows.notes.append(numbers.note)
         return lambda times: numbers.seconds(_floats(times))

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 from ....errors import InputError
 from ...assembly.rows import Rows, wall_seconds
-from ...options import fixed_offset
+from ...timing.zone_names import fixed_offset
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
@@ -32,13 +32,20 @@ def apply_actilife_header(header: str, rows: Rows) -> float:
         rows.rate = float(rate[1].replace(",", "."))
     if rows.options.date_order is None and (spelling := re.search(r"(?i)date format ([dm])", header)):
         rows.options = replace(rows.options, date_order="dmy" if spelling[1] in "dD" else "mdy")
+    return wall_seconds(actilife_start(header, rows.options.date_order))
+
+
+def actilife_start(header: str, date_order: str | None) -> datetime:
+    """The start on the wall clock. `date_order` outranks the format that the header states."""
+    if date_order is None and (spelling := re.search(r"(?i)date format ([dm])", header)):
+        date_order = "dmy" if spelling[1] in "dD" else "mdy"
     time = re.search(r"(?i)start time\W+(\d\d?)[:.](\d\d)(?:[:.](\d\d(?:\.\d+)?))? *([ap]m)?", header)
     day = re.search(r"(?i)start date\W+(\w+)[-/. ]+(\w+)[-/. ]+(\d+)", header)
     if not (time and day):
         raise InputError("the start time or date in its ActiLife header cannot be read")
     hour = int(time[1]) % 12 + 12 * (time[4].lower() == "pm") if time[4] else int(time[1])
     since_midnight = timedelta(hours=hour, minutes=int(time[2]), seconds=float(time[3] or 0))
-    return wall_seconds(_midnight(day[1], day[2], day[3], rows.options.date_order) + since_midnight)
+    return _midnight(day[1], day[2], day[3], date_order) + since_midnight
 
 
 def _midnight(a: str, b: str, c: str, order: str | None) -> datetime:
