@@ -42,6 +42,11 @@ class Reading:
 
         return read_recording(path, **self._keywords())
 
+    def read_each(self, path: Path) -> "list[Recording]":
+        from ..dump.any_recording import read_each
+
+        return read_each(path, **self._keywords())
+
     def warn_of_unused(self, because: str, but: Collection[str] = ("session",)) -> None:
         """For a command that does not call `read`: name the options that were given, but for those it uses."""
         if unused := [name for name, value in asdict(self).items() if value is not None and name not in but]:

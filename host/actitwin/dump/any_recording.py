@@ -8,7 +8,7 @@ from ..recordings.options import Options, warn_of_unused
 from ..recordings.reading import read_foreign_file
 from ..support.files import PathLike
 from . import Dump, looks_like_dump, read_dump
-from .as_recording import recording_of, warn_of_damage
+from .as_recording import by_subject, recording_of, warn_of_damage
 
 
 def read_recording(
@@ -45,6 +45,14 @@ def read_recording(
     if session is not None:
         warn_of_unused(["session"], f"{path} is not a dump")
     return recording
+
+
+def read_each(path: PathLike, *, session: int | None = None, **options: Any) -> list[Recording]:
+    """As `read_recording`, but a dump gives a Recording for each subject whose samples it holds."""
+    if not looks_like_dump(path):
+        return [read_recording(path, session=session, **options)]
+    parts = by_subject(_open_dump(path, options), session, sampled=True)
+    return [recording_of(part, None, corrected=False) for part in parts]
 
 
 def _open_dump(path: PathLike, options: dict[str, Any]) -> Dump:
