@@ -22,6 +22,7 @@ def info(file: Path, reading: Reading, json: Json = False) -> None:
     from ..recordings import describe
 
     if looks_like_dump(file):
+        reading.warn_of_unused(f"{file} is a dump")
         dump = read_session(file, reading.session)
         facts = summary.summarise(dump)
         text = summary.as_text(dump)

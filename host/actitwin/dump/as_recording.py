@@ -146,4 +146,6 @@ def recording_of(dump: Dump, session: int | None, corrected: bool) -> Recording:
         format="actitwin dump",
         notes=("The samples are as the sensor gave them, with no calibration.", *dating_notes(choose(dump, session))),
         damage=tuple(map(str, dump.damage)),
+        subject=last.settings.subject,
+        device=last.header.device,
     )

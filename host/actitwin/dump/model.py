@@ -162,6 +162,8 @@ class Segment:
     lost: Integers
     #: The same for the slots of epochs whose own records cannot be read.
     lost_epochs: Integers
+    #: The time just before its first sample in which the flash or the firmware had failed.
+    unrecorded_ms: int
     #: By the first slot after it.
     checkpoints: Mapping[int, list[int]]
     #: Pairs of ms since slot 0 by the device's crystal, and the host's UTC in ms.
@@ -201,8 +203,9 @@ class Segment:
 
     @property
     def lost_seconds(self) -> float:
-        """The time that the device recorded and the dump lacks: of samples, or of epochs if it stored no samples."""
-        return int(np.diff(self.lost if self.header.configuration.raw else self.lost_epochs).sum()) / self.rate
+        """The time that damage or a fault cost: of samples, or of epochs if the device stored no samples."""
+        lost = self.lost if self.header.configuration.raw else self.lost_epochs
+        return int(np.diff(lost).sum()) / self.rate + self.unrecorded_ms / 1000
 
     def time(self, slot: int) -> datetime | None:
         """By the device's clock, with no correction of drift; None if nothing dates the segment."""

@@ -19,18 +19,21 @@ from .segments import KNOWN_KINDS, SegmentReader
 _CHIP_SIZES = (1 << 24, 1 << 27)
 LARGEST_DUMP = 1 << 28
 #: Enough of a file to tell a dump by, even if its first pages are bad.
-SNIFFED = 1 << 17
+_SNIFFED = 1 << 17
 # A header record's type, any length, origin and sequence number, and then the magic.
 _HEADER_START = re.compile(rb"\x01....\x00...\x00" + fmt.MAGIC, re.DOTALL)
+#: How gzip, bzip2, xz, zstd, lz4, 7z, RAR and zip files begin.
+COMPRESSED = re.compile(
+    rb"\x1f\x8b|BZh[1-9]1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|\x04\x22\x4d\x18|7z\xbc\xaf|Rar!\x1a|PK\x03\x04"
+)
 
 
 def looks_like_dump(path: PathLike) -> bool:
     try:
         with open(path, "rb") as file:
-            head = file.read(SNIFFED)
+            return begins_like_dump(file.read(_SNIFFED))
     except OSError:
         return False
-    return begins_like_dump(head)
 
 
 def begins_like_dump(head: bytes) -> bool:
@@ -49,12 +52,10 @@ def read_dump(source: PathLike | bytes) -> Dump:
     if not data:
         raise InputError(f"{name} is empty")
     if not _HEADER_START.search(data):
-        blank = data.count(0xFF) == len(data)
-        raise InputError(
-            f"{name} is the image of an erased chip: it holds no recording"
-            if blank
-            else f"{name} is not an actitwin dump: it has no session header"
-        )
+        if data.count(0xFF) == len(data):
+            raise InputError(f"{name} is the image of an erased chip: it holds no recording")
+        why = "it is compressed; if it holds one, unpack it" if COMPRESSED.match(data) else "it has no session header"
+        raise InputError(f"{name} is not an actitwin dump: {why}")
     dump = Dump(name, len(data))
     end = len(data) - fmt.SECTOR if len(data) in _CHIP_SIZES else len(data)
     if fmt.ERASING in scan(data[end:], len(data) - end)[0].kind:

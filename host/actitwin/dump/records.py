@@ -21,7 +21,7 @@ _RESIDUE = 0x2144DF1C
 # A type, a length that fits a page, and an origin and a sequence number below 2^24.
 _PLAUSIBLE = re.compile(rb"[\x01-\xfe][\x00-\xf2]...\x00...\x00", re.DOTALL)
 _PADDING = re.compile(rb"\xff*\x00*\xff*")
-_FIXED_SIZE = (fmt.GAP, fmt.CLOCK, fmt.END, fmt.RTC_READING, fmt.BAD_PAGES)
+_FIXED_SIZE = (fmt.GAP, fmt.CLOCK, fmt.END, fmt.RTC_READING, fmt.BAD_PAGES, fmt.LOSS)
 #: A full chip holds millions of records, so their places and envelopes are kept in narrow types.
 Narrow = NDArray[np.signedinteger[Any]]
 _ENVELOPE_TYPES = (np.int16, np.int16, np.int32, np.int32)

@@ -18,8 +18,10 @@ from .spans import consecutive, covered_before, joined, outside, spans
 _ENDINGS = {fmt.END_COMMAND: "command", fmt.END_SCHEDULE: "schedule", fmt.END_FULL: "full"}
 KNOWN_KINDS = (
     *(fmt.HEADER, fmt.SAMPLES, fmt.EPOCH, fmt.CHECKPOINT, fmt.GAP, fmt.END),
-    *(fmt.CLOCK, fmt.RTC_READING, fmt.BAD_PAGES),
+    *(fmt.CLOCK, fmt.RTC_READING, fmt.BAD_PAGES, fmt.LOSS),
 )
+_LOSS_CAUSES = {fmt.LOSS_FLASH: "the flash took no writes", fmt.LOSS_FIRMWARE: "the firmware failed"}
+_LONGEST_LOSS_MS = 3650 * 86_400_000
 _MOST_SAMPLES_A_BYTE = 3  # Each takes at least three bits.
 
 
@@ -64,6 +66,7 @@ class SegmentReader:
         ended = self._ending()
         clock_readings = self._readings(fmt.CLOCK, fmt.CLOCK_FIELDS, ended)
         rtc_readings = self._readings(fmt.RTC_READING, fmt.RTC_READING_FIELDS, ended)
+        suspensions = self._suspensions()
         length = max(int(places.end.max(initial=0)) for places in self._places)
         sampled = joined(runs.first, runs.first + runs.size)
         covered = spans(*np.concatenate([sampled, gaps[:, :2]]).T)
@@ -74,6 +77,7 @@ class SegmentReader:
             gaps=gaps,
             lost=outside(covered, length if self._header.configuration.raw else 0),
             lost_epochs=self._lost_epochs(epochs, gaps) * self._slots,
+            unrecorded_ms=sum(ms for ms, _ in suspensions),
             checkpoints=self._checkpoints(),
             clock_readings=clock_readings,
             rtc_readings=rtc_readings,
@@ -82,7 +86,12 @@ class SegmentReader:
             ended=ended,
             extremes=extremes,
         )
-        return segment, [*self._losses(segment), *self._bad_records(), *self._bad_counts(segment, sampled)]
+        return segment, [
+            *self._unrecorded(segment, suspensions),
+            *self._losses(segment),
+            *self._bad_records(),
+            *self._bad_counts(segment, sampled),
+        ]
 
     def _select(self, kind: int, fields: str) -> tuple[Records, list[Integers], Flags]:
         """Every epoch writes a record, so an epoch beyond the sequence number cannot be true."""
@@ -161,6 +170,24 @@ class SegmentReader:
             self._places.append(_Places(records.sequence[shows][:1], slot[shows][:1], slot[shows][:1]))
         readings = zip(elapsed[plausible].tolist(), utc[plausible].tolist(), strict=True)
         return [(ms, utc) for ms, utc in readings if utc - ms in PLAUSIBLE_MS]
+
+    def _suspensions(self) -> list[tuple[int, int]]:
+        """Pairs of ms and cause, for the time just before the segment that a fault kept from being recorded."""
+        records, (ms, cause) = self._records.of_kind(fmt.LOSS, fmt.LOSS_FIELDS)
+        plausible = (ms >= 0) & (ms <= _LONGEST_LOSS_MS)
+        self._used.append(records.sequence[plausible])
+        return list(zip(ms[plausible].tolist(), cause[plausible].tolist(), strict=True))
+
+    def _unrecorded(self, segment: Segment, suspensions: list[tuple[int, int]]) -> list[Fault]:
+        return [
+            Fault(
+                f"{_LOSS_CAUSES.get(cause, 'the device had a fault')}, "
+                f"and the {ms / 1000:,.1f} s before this segment were not recorded",
+                segment.outage - ms * segment.rate // 1000,
+                segment.outage,
+            )
+            for ms, cause in suspensions
+        ]
 
     def _lost_epochs(self, epochs: Epochs, gaps: Integers) -> Integers:
         # The power may fail between an epoch's last samples and its own record.

@@ -15,6 +15,7 @@ _CAUSES = {
     fmt.GAP_POWER: "the power was off",
     fmt.GAP_SENSOR: "the sensor gave no data",
     fmt.GAP_LATE: "the processor was late",
+    fmt.GAP_SUSPENDED: "the recording was suspended by a fault",
 }
 _ENDINGS = {
     "command": "stopped by command",
@@ -132,7 +133,7 @@ def _segment_lines(segment: Segment) -> list[str]:
         f"{facts['stuck_epochs']} with a stuck sensor",
     ]
     if segment.lost_seconds:
-        lines.append(f"    {span_text(segment.lost_seconds)} of what was recorded are lost")
+        lines.append(f"    {span_text(segment.lost_seconds)} are lost")
     if segment.header.stop_ms and segment.header.start_ms is None:
         lines.append("    the scheduled stop no longer held, since the device did not know the time")
     lines += [f"    {line}" for line in describe_clock(segment)]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from ..errors import DataWarning
+from ..errors import DataWarning, InputError
 from ..recordings import Recording
 from ..reference.ideal import metrics
 from ..reference.method import Method
@@ -16,19 +16,31 @@ from ..signals import SIGNALS
 from ..support.files import PathLike
 from ..support.zones import zone_of
 from .foreign import write_awd
-from .tables import Part
+from .tables import Part, owner_columns
 from .writers import write_parts
 
 
 class Measured(NamedTuple):
+    """The epochs of one recording, or of one subject in a dump."""
+
     rows: pl.DataFrame
     start: datetime | None
     epoch: float
     method: dict[str, Any]
+    subject: str | None
+    device: str | None
 
 
 def measure(read: Callable[[Path], Recording], method: Method, path: Path) -> Measured:
-    recording = read(path)
+    return _measure(read(path), method, path)
+
+
+def measure_each(read_each: Callable[[Path], list[Recording]], method: Method, path: Path) -> list[Measured]:
+    """The epochs of each subject in the file. Raises InputError if it cannot be read, or the method not applied."""
+    return [_measure(recording, method, path) for recording in read_each(path)]
+
+
+def _measure(recording: Recording, method: Method, path: Path) -> Measured:
     rows = metrics(recording, method)
     if rows.is_empty():
         seconds = recording.length / recording.rate
@@ -38,27 +50,43 @@ def measure(read: Callable[[Path], Recording], method: Method, path: Path) -> Me
         "format": recording.format,
         "notes": recording.notes,
         "damage": recording.damage,
+        "subject": recording.subject,
+        "device": recording.device,
+        **method.describe(recording.rate),
     }
-    return Measured(rows, recording.start, method.epoch, {**facts, **method.describe(recording.rate)})
+    return Measured(rows, recording.start, method.epoch, facts, recording.subject, recording.device)
 
 
 def write_measured(results: list[tuple[Path, Measured]], path: PathLike, format: str, name_files: bool) -> None:
+    """One table for all. It ends in `subject` and `device` if any file tells them.
+
+    Raises InputError if the file cannot be written, or if the format cannot keep the subjects apart.
+    """
     if format == "awd":
-        source, (rows, start, epoch, _) = results[0]
-        write_awd(rows.to_series(1), start, epoch, source.stem, path)
+        (source, only), *others = results
+        if others:
+            raise InputError(f"the AWD layout holds one subject, and {source} has several: choose one with --session")
+        write_awd(only.rows.to_series(1), only.start, only.epoch, only.subject or source.stem, path)
         return
     # Files at different rates can differ in the signals that `all` and the defaults stand for.
     columns = dict.fromkeys(column for _, each in results for column in each.rows.columns[1:])
     ordered = sorted(columns, key=lambda column: column not in SIGNALS)
+    owned = any(each.subject or each.device for _, each in results)
 
     def parts() -> Iterator[Part]:
-        for source, (rows, start, _, _) in results:
-            filled = (pl.col(name) if name in rows else pl.lit(None, pl.Float64).alias(name) for name in ordered)
+        for source, each in results:
+            filled = (name if name in each.rows else _lacking(name) for name in ordered)
             named = [pl.lit(str(source).encode(errors="replace").decode()).alias("file")] * name_files
-            yield Part(rows.select("time", *filled, *named), zone_of(start))
+            owner = owner_columns(each.subject, each.device) if owned else {}
+            yield Part(each.rows.select("time", *filled, *named, **owner), zone_of(each.start))
 
     method = {
         "content": "epochs, from the ideal reference",
         "recordings": [each.method for _, each in results],
     }
     write_parts(parts, {zone_of(each.start) for _, each in results}, path, format, method)
+
+
+def _lacking(column: str) -> pl.Expr:
+    """A file with no `bridged` column had nothing bridged; a signal that it lacks is unknown."""
+    return pl.lit(0.0 if column == "bridged" else None, pl.Float64).alias(column)

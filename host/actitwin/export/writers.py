@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Iterator, Mapping
 from difflib import get_close_matches
+from itertools import chain
 from pathlib import Path
 
 import polars as pl
@@ -12,6 +13,7 @@ from .. import __version__
 from ..errors import InputError
 from ..support.files import PathLike, whole_file
 from ..support.zones import from_ms
+from .overwriting import method_file, refuse_overwriting
 from .tables import Part, typed_time
 
 _SUFFIXES = {".parquet": "parquet", ".pq": "parquet", ".awd": "awd"}
@@ -20,6 +22,7 @@ _WALL_CLOCK = "%Y-%m-%dT%H:%M:%S%.3f"
 
 
 def choose_format(path: PathLike, wanted: str | None, allowed: tuple[str, ...]) -> str:
+    """The `wanted` format, or else the one that the file's name suggests. Raises InputError unless it is allowed."""
     suffix = Path(path).suffix.lower()
     misspelt = suffix not in _SUFFIXES and get_close_matches(suffix, [".parquet"], cutoff=0.75)
     if wanted is None and (suffix in _OTHER_SUFFIXES or misspelt):
@@ -37,17 +40,26 @@ def write_parts(
     format: str,
     method: Mapping[str, object],
 ) -> None:
-    """Only one part is in memory at a time. A CSV's method goes in a file beside it, with `.json` added."""
-    described = json.dumps({"actitwin": __version__, **method}, indent=2, ensure_ascii=False)
+    """Only one part is in memory at a time. A CSV's method goes in a file beside it, with `.json` added.
+
+    The caller has asked `refuse_overwriting` about `path`; the file beside it is asked about here.
+    """
+    every = parts()
+    first = next(every)
+    described = json.dumps(
+        {"actitwin": __version__, **method, "column_names": first.rows.columns}, indent=2, ensure_ascii=False
+    )
+    if format == "parquet":
+        with whole_file(path) as scratch:
+            _write_parquet(first, every, zones, scratch, described)
+        return
+    refuse_overwriting(method_file(path))
     with whole_file(path) as scratch:
-        if format == "parquet":
-            _write_parquet(parts, zones, scratch, described)
-            return
         with scratch.open("wb") as file:
-            for number, (rows, zone) in enumerate(parts()):
+            for number, (rows, zone) in enumerate(chain([first], every)):
                 times = [_iso_time(zone)] if "time" in rows else []
                 rows.with_columns(_inert(pl.col(pl.String)), *times).write_csv(file, include_header=number == 0)
-        with whole_file(f"{path}.json") as beside:
+        with whole_file(method_file(path)) as beside:
             beside.write_text(described + "\n", encoding="utf-8", errors="replace")
 
 
@@ -57,11 +69,11 @@ def write_table(rows: pl.DataFrame, path: PathLike, method: Mapping[str, object]
     write_parts(lambda: iter([Part(rows, zone)]), {zone}, path, format, method)
 
 
-def _write_parquet(parts: Callable[[], Iterator[Part]], zones: set[str], path: Path, method: str) -> None:
-    def frames(*_: object) -> Iterator[pl.DataFrame]:
-        return (rows.with_columns(typed_time(zones)) if "time" in rows else rows for rows, _ in parts())
+def _write_parquet(first: Part, rest: Iterator[Part], zones: set[str], path: Path, method: str) -> None:
+    def typed(part: Part) -> pl.DataFrame:
+        return part.rows.with_columns(typed_time(zones)) if "time" in part.rows else part.rows
 
-    source = register_io_source(frames, schema=next(frames()).schema)
+    source = register_io_source(lambda *_: map(typed, chain([first], rest)), schema=typed(first).schema)
     source.sink_parquet(path, metadata={"actitwin": method.encode(errors="replace").decode()})
 
 

@@ -8,8 +8,9 @@ import pytest
 from actitwin import Settings, read_dump
 from actitwin.dump import looks_like_dump
 from actitwin.dump.summary import as_text
+from actitwin.dump.timing import span_text
 from actitwin_firmware import log_format as fmt
-from tests.host.dump.made_logs import host, paged, records_of
+from tests.host.dump.made_logs import HOUR, host, image, paged, records_of, segment
 from tests.support.rig import record, samples_of, seal, wobble
 
 COUNTS = wobble(3000)
@@ -38,12 +39,12 @@ def naming(log, first, count):
 
 
 def is_whole(dump):
-    (segment,) = dump.segments
-    return np.array_equal(samples_of(segment)[1], COUNTS) and len(segment.epochs.number) == 60
+    (found,) = dump.segments
+    return np.array_equal(samples_of(found)[1], COUNTS) and len(found.epochs.number) == 60
 
 
 @pytest.mark.parametrize("how", SPOILT)
-@pytest.mark.parametrize(("first", "count"), [(0, 1), (0, 64), (1, 3), (2, 64), (9, 1), (20, 64)])
+@pytest.mark.parametrize(("first", "count"), [(0, 1), (0, 256), (1, 3), (2, 64), (9, 1), (20, 64)])
 def test_pages_that_were_written_again_are_only_a_note(log, how, first, count, tmp_path):
     pages = pages_of(log)
     data = b"".join([*pages[:first], *[SPOILT[how](pages[first])] * count, *pages[first:], naming(log, first, count)])
@@ -79,10 +80,10 @@ def test_dropped_records_are_reported_as_lost_time(raw, to_the_end):
     kind, reading = host(300_000, 300_000)
     rest = [] if to_the_end else records[after_epoch[29] :]
     dump = read_dump(b"".join(paged([*records[: after_epoch[9]], *rest, (kind, origin, last + 1, reading)])))
-    (segment,) = dump.segments
-    assert segment.lost_seconds == (250 if to_the_end else 100)
-    assert {finding.span for finding in dump.damage} == {(50, 50 + segment.lost_seconds)}
-    assert "of what was recorded are lost" in as_text(dump)
+    (found,) = dump.segments
+    assert found.lost_seconds == (250 if to_the_end else 100)
+    assert {finding.span for finding in dump.damage} == {(50, 50 + found.lost_seconds)}
+    assert f"    {span_text(found.lost_seconds)} are lost" in as_text(dump)
 
 
 def test_what_follows_days_of_dropped_records_is_kept():
@@ -92,8 +93,17 @@ def test_what_follows_days_of_dropped_records_is_kept():
         (kind, origin, sequence + days, struct.pack("<I", payload[0] + days) + payload[4:])
         for kind, origin, sequence, payload in records[-3:]
     ]
-    (segment,) = read_dump(b"".join(paged(records[:-3] + later))).segments
-    assert (len(segment.epochs.number), segment.lost_seconds, segment.ended) == (5, days, "command")
+    (found,) = read_dump(b"".join(paged(records[:-3] + later))).segments
+    assert (len(found.epochs.number), found.lost_seconds, found.ended) == (5, days, "command")
+
+
+def test_time_that_a_dead_flash_cost_is_damage():
+    loss = fmt.LOSS, struct.pack(fmt.LOSS_FIELDS, HOUR // 2, fmt.LOSS_FLASH)
+    dump = read_dump(image(segment(30, []), segment(0, [loss], number=2, start=HOUR)))
+    (damage,) = dump.damage
+    assert (damage.start, damage.end) == (dump.segments[0].time(18_000), dump.segments[1].time(0))
+    assert damage.text == "the flash took no writes, and the 1,800.0 s before this segment were not recorded"
+    assert [found.lost_seconds for found in dump.segments] == [0, 1800]
 
 
 def test_a_blank_tail_with_no_end_record_shows(log):
