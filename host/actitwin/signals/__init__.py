@@ -20,8 +20,10 @@ from .catalogue import (
     select,
     with_inputs,
 )
+from .steps import ACCUMULATORS, OPERATIONS
 
 __all__ = [
+    "ACCUMULATORS",
     "AXES",
     "BAND_AXES",
     "DATASETS",
@@ -30,6 +32,7 @@ __all__ = [
     "DEVICE_RATES",
     "FILTERS",
     "GROUPS",
+    "OPERATIONS",
     "SIGNALS",
     "Combination",
     "Dataset",

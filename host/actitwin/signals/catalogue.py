@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Literal
 
 from ..errors import InputError
+from .steps import ACCUMULATORS, OPERATIONS
 
 DEVICE_RATES = (1, 10, 25, 50, 100)
 DEFAULT_THRESHOLD = 0.15
@@ -46,6 +47,14 @@ class Dataset:
     operation: str
     inputs: tuple[str, ...] = ()
     filter: str | None = None
+
+    def __post_init__(self) -> None:
+        if len(self.inputs) != OPERATIONS[self.operation].inputs:
+            raise TypeError(f"the operation {self.operation} cannot take {self.inputs}")
+
+    @property
+    def unit(self) -> str:
+        return OPERATIONS[self.operation].unit
 
 
 AXES = ("ufx", "ufy", "ufz")
@@ -98,6 +107,8 @@ Combination = Literal["sum", "sum_root", "sum_squares", "norm"]
 
 @dataclass(frozen=True)
 class Signal:
+    """One value an epoch, made by `accumulator` from `datasets`."""
+
     name: str
     unit: str
     accumulator: str
@@ -106,6 +117,19 @@ class Signal:
     on_device: bool = True
     #: If set, the accumulator takes each dataset on its own, and this makes one value of the results.
     combination: Combination | None = None
+
+    def __post_init__(self) -> None:
+        if (1 if self.combination else len(self.datasets)) != ACCUMULATORS[self.accumulator].inputs:
+            raise TypeError(f"{self.name}: the accumulator {self.accumulator} cannot take {self.datasets}")
+
+    @property
+    def takes_threshold(self) -> bool:
+        return ACCUMULATORS[self.accumulator].takes_threshold
+
+    @property
+    def adds_up(self) -> bool:
+        """Whether it grows in proportion to the epoch's length."""
+        return ACCUMULATORS[self.accumulator].adds_up and self.combination not in ("sum_root", "sum_squares")
 
     @cached_property
     def filters(self) -> tuple[str, ...]:

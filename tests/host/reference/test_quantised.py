@@ -7,9 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from actitwin.errors import InputError
-from actitwin.reference.quantised import QuantisedModel, filter_response
+from actitwin.reference.quantised import QuantisedModel
 from actitwin.reference.scales import to_physical
 from actitwin.signals import DEVICE_RATES
+from actitwin.support.jit import forced
 from tests.host.reference import by_the_page
 from tests.host.reference.by_the_page import arithmetic_for
 
@@ -26,7 +27,8 @@ def movement(kind, size, rng):
     return np.rint(rng.normal((0, 0, 250), 150, (size, 3))).astype(np.int16)
 
 
-@settings(max_examples=60)
+@pytest.mark.parametrize("compiled", [False, True])
+@settings(max_examples=30)
 @given(
     rate=st.sampled_from(DEVICE_RATES),
     epoch=st.integers(1, 3),
@@ -45,16 +47,17 @@ def movement(kind, size, rng):
     ),
     tail=st.sampled_from([0, 1, 400]),
 )
-def test_the_model_equals_the_page_in_exact_integers(rate, epoch, pieces, tail, **options):
+def test_the_model_equals_the_page_in_exact_integers(compiled, rate, epoch, pieces, tail, **options):
     arithmetic = arithmetic_for(rate, epoch, **options)
     model, rng = QuantisedModel(arithmetic), np.random.default_rng(rate)
     slot, samples, parts = 0, {}, []
-    for gap, size, kind in pieces:
-        counts = movement(kind, size, rng)
-        parts.append(model.feed(slot + gap, counts))
-        samples |= dict(enumerate(map(tuple, counts.tolist()), slot + gap))
-        slot += gap + size
-    parts.append(model.finish(slot + tail))
+    with forced(compiled=compiled):
+        for gap, size, kind in pieces:
+            counts = movement(kind, size, rng)
+            parts.append(model.feed(slot + gap, counts))
+            samples |= dict(enumerate(map(tuple, counts.tolist()), slot + gap))
+            slot += gap + size
+        parts.append(model.finish(slot + tail))
     assert rows(*parts) == by_the_page.epochs(arithmetic, samples, slot + tail)
 
 
@@ -93,15 +96,6 @@ def test_a_state_of_the_wrong_length_and_a_slot_in_the_past_are_refused():
     model.feed(0, np.zeros((5, 3), np.int16))
     with pytest.raises(ValueError, match="slot 4 has passed"):
         model.finish(4)
-
-
-def test_filter_response_starts_from_a_restart():
-    cascade = arithmetic_for(100, 60).filters["band"]
-    units, state, expected = np.random.default_rng(3).integers(-500_000, 500_000, 200), None, []
-    for position, value in enumerate(units.tolist()):
-        output, state = by_the_page.filter_step(cascade, state, value, position == 0)
-        expected.append(output)
-    assert filter_response(cascade, units).tolist() == expected
 
 
 def test_physical_values():

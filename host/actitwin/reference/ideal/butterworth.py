@@ -4,9 +4,9 @@ import numpy as np
 
 from ...signals import Filter
 from ...support.array_types import Floats, Integers
-from ...support.jit import jit
+from ...support.jit import jit, jit_costing
 from ..framing import Frame
-from ..lanes import WIDTH, load, pack, store, unpack
+from .lanes import WIDTH, load, pack, store, unpack
 from .sections import design
 
 # While the input is held, the state decays towards subnormal numbers, which are many times slower.
@@ -57,7 +57,7 @@ def _in_pairs(sections: Floats) -> Floats:
     return np.array([*sections, *[_NO_SECTION] * (len(sections) % 2)])
 
 
-@jit
+@jit_costing(lambda sections, *others: 2 * len(sections) * others[-1].shape[1])
 def _filter_runs(
     sections: Floats,
     state: Floats,

@@ -10,9 +10,9 @@ import numpy as np
 
 from ...errors import InputError
 from ...support.array_types import Floats, Integers
-from ...support.jit import jit
+from ...support.jit import jit, jit_costing
 from ..framing import Frame
-from ..lanes import WIDTH, floor, load, pack, rint, store, unpack
+from .lanes import WIDTH, floor, load, pack, rint, store, unpack
 
 RATES = (30, 40, 50, 60, 70, 80, 90, 100)
 
@@ -68,7 +68,7 @@ class Counts:
         return counts
 
 
-@jit
+@jit_costing(lambda *arguments: 5 * arguments[-1].size)
 def _count_runs(
     per_tenth: int,
     state: Floats,

@@ -1,10 +1,8 @@
-"""The quantised reference: docs/numerics.md in float64, rounding where that page rounds.
+"""The quantised reference: docs/numerics.md as code, in 64-bit integers.
 
-Every value is a whole number, and every product has fewer than 53 bits, so float64 is exact. Unlike the
-device's words it cannot wrap, so an overflow there shows as a difference here.
+No value here comes near that width, so where one of the device's 32-bit words wraps, a difference shows.
 """
 
-from .filters import filter_response
-from .model import QuantisedEpochs, QuantisedModel
+from .model import QuantisedEpochs, QuantisedModel, state_size
 
-__all__ = ["QuantisedEpochs", "QuantisedModel", "filter_response"]
+__all__ = ["QuantisedEpochs", "QuantisedModel", "state_size"]

@@ -1,67 +1,102 @@
-"""The Accumulators table of docs/numerics.md. Each function gives one stored integer for each epoch."""
+"""The Accumulators table of docs/numerics.md. Each gives one stored integer for each epoch."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...signals import Signal
-from ...signals.arithmetic import UNITS_PER_G
-from ...support.array_types import Floats
+from ...signals.arithmetic import UNITS_PER_G, Arithmetic
+from ...support.array_types import Flags, Integers
 from ..framing import Frame, Spans
-from .rounding import root, rounded, rounded_mean
+from .rounding import root, rounded
 
-_CAP = 24_576
-_KEPT_FINELY_BELOW = 131_072
-
-
-def accumulate(signal: Signal, inputs: Sequence[Floats], frame: Frame, noise: int) -> Floats:
-    """Every accumulator that has no threshold."""
-    epochs, v = frame.epochs, inputs[0]
-    match signal.accumulator:
-        case "mean":
-            return epochs.sum(v)
-        case "excess":
-            return epochs.sum(np.maximum(v - UNITS_PER_G, 0))
-        case "integral":
-            return epochs.sum(np.abs(v))
-        case "net_integral":
-            return np.abs(epochs.sum(v - UNITS_PER_G))
-        case "capped_integral":
-            return epochs.sum(np.minimum(np.abs(v), _CAP))
-        case "mad":
-            return epochs.sum(np.abs(_deviations(_kept(signal.datasets[0], v), epochs)))
-        case "ai":
-            return _spread(inputs, epochs, noise)
-        case "ai_seconds":
-            return frame.seconds_by_epoch.sum(_spread(inputs, frame.seconds))
-        case "eeac":
-            x, y, z = (_deviations(axis, frame.seconds) for axis in inputs)
-            return epochs.sum(root(x * x + y * y + z * z))
-    raise ValueError(f"the device has no accumulator {signal.accumulator!r}")
+#: 0.384 g.
+CAP = 24_576
+#: `ufm` is kept in 16 bits: in fine steps below 2.048 g, and in coarse ones from there on.
+COARSE_FROM, FINE_STEP, COARSE_STEP = 131_072, 4, 32
 
 
-def above(dataset: str, values: Floats, epochs: Spans, threshold: int | None) -> NDArray[np.bool_]:
-    gravity = UNITS_PER_G if dataset == "ufm" else 0
+@dataclass(frozen=True)
+class Given:
+    """What an accumulator works on: a signal's datasets over some whole epochs."""
+
+    arithmetic: Arithmetic
+    frame: Frame
+    names: tuple[str, ...]
+    datasets: list[Integers]
+    #: Whether the sample before these was above. None at the start of a segment.
+    was_above: bool | None
+
+    @property
+    def v(self) -> Integers:
+        (only,) = self.datasets
+        return only
+
+    def sum(self, values: Integers) -> Integers:
+        return self.frame.epochs.sum(values)
+
+    @cached_property
+    def above(self) -> Flags:
+        compared, level = comparison(self.names[0], self.v, self.frame.epochs, self.arithmetic.threshold)
+        return compared > level
+
+
+def comparison(name: str, v: Integers, epochs: Spans, threshold: int | None) -> tuple[Integers, Integers | int]:
+    """For each sample, what is compared and the level that it must exceed to be above."""
+    gravity = UNITS_PER_G if name == "ufm" else 0
     if threshold is not None:
-        return values > threshold + gravity
-    kept = _kept(dataset, values)
-    return kept > epochs.repeat(_spread([kept], epochs) + gravity)
+        return v, threshold + gravity
+    return kept(name, v), epochs.repeat(_spread([kept(name, v)], epochs, noise=0) + gravity)
 
 
-def _kept(dataset: str, values: Floats) -> Floats:
-    if dataset != "ufm":
-        return values
-    step = np.where(values < _KEPT_FINELY_BELOW, 4.0, 32.0)
-    return step * rounded(values / step)
+def kept(name: str, v: Integers) -> Integers:
+    """The values as a device keeps them for a second pass."""
+    if name != "ufm":
+        return v
+    return np.where(v < COARSE_FROM, FINE_STEP * rounded(v, FINE_STEP), COARSE_STEP * rounded(v, COARSE_STEP))
 
 
-def _deviations(values: Floats, spans: Spans) -> Floats:
-    deviations: Floats = values - spans.repeat(rounded_mean(values, spans))
-    return deviations
+def _deviations(v: Integers, spans: Spans) -> Integers:
+    """v − m, where m = R(Σ v ÷ n) over the sample's own span."""
+    return v - spans.repeat(rounded(spans.sum(v), spans.sizes))
 
 
-def _spread(datasets: Sequence[Floats], spans: Spans, noise: int = 0) -> Floats:
-    # The one sum that outgrows float64.
-    squares = sum(spans.sum(_deviations(values, spans).astype(np.int64) ** 2) for values in datasets)
+def _spread(datasets: Sequence[Integers], spans: Spans, noise: int) -> Integers:
+    squares = sum(spans.sum(_deviations(v, spans) ** 2) for v in datasets)
     return root(np.maximum(squares // spans.sizes - noise**2, 0) // len(datasets))
+
+
+def _crossings(given: Given) -> Integers:
+    before_first = given.above[0] if given.was_above is None else given.was_above
+    return given.frame.epochs.count(given.above != np.append(before_first, given.above[:-1]))
+
+
+def _mad(given: Given) -> Integers:
+    return given.sum(np.abs(_deviations(kept(given.names[0], given.v), given.frame.epochs)))
+
+
+def _ai_seconds(given: Given) -> Integers:
+    return given.frame.seconds_by_epoch.sum(_spread(given.datasets, given.frame.seconds, noise=0))
+
+
+def _eeac(given: Given) -> Integers:
+    x, y, z = (_deviations(v, given.frame.seconds) for v in given.datasets)
+    return given.sum(root(x * x + y * y + z * z))
+
+
+ACCUMULATORS: dict[str, Callable[[Given], Integers]] = {
+    "mean": lambda given: given.sum(given.v),
+    "excess": lambda given: given.sum(np.maximum(given.v - UNITS_PER_G, 0)),
+    "integral": lambda given: given.sum(np.abs(given.v)),
+    "net_integral": lambda given: np.abs(given.sum(given.v - UNITS_PER_G)),
+    "capped_integral": lambda given: given.sum(np.minimum(np.abs(given.v), CAP)),
+    "time_above": lambda given: given.frame.epochs.count(given.above),
+    "crossings": _crossings,
+    "mad": _mad,
+    "ai": lambda given: _spread(given.datasets, given.frame.epochs, given.arithmetic.noise),
+    "ai_seconds": _ai_seconds,
+    "eeac": _eeac,
+}
+#: These hand the next epoch one word of state: whether the last sample was above.
+REMEMBERING_ABOVE = ("crossings",)

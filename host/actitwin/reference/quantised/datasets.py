@@ -1,94 +1,137 @@
 """The Datasets table of docs/numerics.md."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.lib.stride_tricks import sliding_window_view
 
-from ...signals import AXES, DATASETS
-from ...signals.arithmetic import UNITS_PER_COUNT, UNITS_PER_G, Arithmetic
-from ...support.array_types import Floats
-from ..framing import Frame
-from .filters import run_cascade, run_median
+from ...signals import AXES, DATASETS, Dataset
+from ...signals.arithmetic import UNITS_PER_COUNT, UNITS_PER_G, Arithmetic, Cascade
+from ...support.array_types import Counts, Flags, Integers
+from .filters import run_sections
 from .rounding import root, rounded
+
+#: A calibration's entries are in Q15, and a count is 2^8 units.
+_Q15_PER_UNIT = 128
+#: Few enough to stay in the processor's cache.
+_WINDOWS_AT_ONCE = 1000
+
+
+class Given(NamedTuple):
+    """What an operation works on. Each array but `state` has one entry a sample."""
+
+    arithmetic: Arithmetic
+    name: str
+    counts: Counts
+    inputs: list[Integers]
+    restarts: Flags
+    #: The dataset's words before the first sample.
+    state: Integers
+    #: The samples after which the words are wanted.
+    marks: Flags
+
+
+class Result(NamedTuple):
+    values: Integers
+    #: A row of words for each marked sample, if the operation has any.
+    states: Integers | None = None
+
+
+def _axis(given: Given) -> Result:
+    xx, xy, yy, xz, yz, zz, *offsets = given.arithmetic.calibration
+    i, v = AXES.index(given.name), given.counts.T
+    row = ((xx,), (xy, yy), (xz, yz, zz))[i]
+    error = sum((e * v[j].astype(np.int64) for j, e in enumerate(row) if e), np.zeros(1, np.int64))
+    return Result(UNITS_PER_COUNT * v[i].astype(np.int64) + (rounded(error, _Q15_PER_UNIT) + offsets[i]))
+
+
+def _choice(given: Given) -> Result:
+    return Result(given.inputs[given.arithmetic.axis])
+
+
+def _norm(given: Given) -> Result:
+    a, b, c = given.inputs
+    return Result(root(a * a + b * b + c * c))
+
+
+def _distance(given: Given) -> Result:
+    (a,) = given.inputs
+    return Result(np.abs(a - UNITS_PER_G))
+
+
+def _sum(given: Given) -> Result:
+    a, b = given.inputs
+    return Result(a + b)
+
+
+def _difference(given: Given) -> Result:
+    (a,) = given.inputs
+    return Result(np.where(given.restarts, 0, np.diff(a, prepend=given.state)), a[given.marks, None])
+
+
+def _median(given: Given) -> Result:
+    """Writes out every sample's window, and sorts it."""
+    (a,), rate = given.inputs, given.arithmetic.rate
+    # In this history, a window's worth of zeros goes before each restart.
+    places = rate + np.arange(len(a)) + rate * np.cumsum(given.restarts)
+    history = np.zeros(places[-1] + 1, np.int32)
+    history[:rate], history[places] = given.state, a
+    windows, starts = sliding_window_view(history, rate), places - (rate - 1)
+    batches = np.array_split(starts, len(a) // _WINDOWS_AT_ONCE + 1)
+    middle_two = np.concatenate([np.sort(windows[batch])[:, [(rate - 1) // 2, rate // 2]] for batch in batches])
+    lower, upper = middle_two.T.astype(np.int64)
+    return Result(rounded(lower + upper, 2), windows[starts[given.marks]].astype(np.int64))
+
+
+def _filter(given: Given) -> Result:
+    (a,), (guard, sections) = given.inputs, cascade_of(DATASETS[given.name], given.arithmetic)
+    y, states = run_sections(sections, a * 2**guard, given.state, given.restarts, given.marks)
+    return Result(rounded(y, 2**guard), states)
+
+
+def cascade_of(dataset: Dataset, arithmetic: Arithmetic) -> Cascade:
+    assert dataset.filter
+    return arithmetic.filters[dataset.filter]
+
+
+class Operation(NamedTuple):
+    compute: Callable[[Given], Result]
+    #: How many words of state it has.
+    words: Callable[[Dataset, Arithmetic], int] = lambda *_: 0
+
+
+OPERATIONS = {
+    "axis": Operation(_axis),
+    "choice": Operation(_choice),
+    "norm": Operation(_norm),
+    "distance": Operation(_distance),
+    "sum": Operation(_sum),
+    "difference": Operation(_difference, words=lambda *_: 1),
+    "median": Operation(_median, words=lambda _, arithmetic: arithmetic.rate),
+    "filter": Operation(_filter, words=lambda *which: 2 * len(cascade_of(*which).sections)),
+}
 
 
 class Datasets:
-    """Turns frames of counts into the named datasets, which must each follow their inputs."""
+    """Turns one stretch of samples after another into the named datasets, which must each follow their inputs."""
 
     def __init__(self, arithmetic: Arithmetic, names: Sequence[str]) -> None:
         self._arithmetic = arithmetic
-        self._names = names
-        #: Each dataset's state words, in the order of a checkpoint.
-        self.state = {name: np.zeros(words) for name in names if (words := self._state_words(name))}
+        self._operations = {name: OPERATIONS[DATASETS[name].operation] for name in names}
+        #: Each dataset's words, in the order of a checkpoint.
+        self.state = {
+            name: np.zeros(operation.words(DATASETS[name], arithmetic), np.int64)
+            for name, operation in self._operations.items()
+        }
 
-    def compute(self, frame: Frame, counts: Floats) -> tuple[dict[str, Floats], list[Floats]]:
-        """From counts (3 × n): the datasets, and each entry of `state` as every epoch left it."""
-        restarts = np.zeros(counts.shape[1], dtype=np.bool_)
-        restarts[frame.restarts] = True
-        values = dict(zip(AXES, self._calibrated(counts), strict=True))
-        states: dict[str, Floats] = {}
-        for name in self._names:
-            if name in values:
-                continue
-            dataset = DATASETS[name]
-            inputs = [values[source] for source in dataset.inputs]
-            if dataset.filter:
-                self._filter(dataset.filter, frame, restarts, values, states)
-            elif dataset.operation == "difference":
-                values[name] = np.where(restarts, 0.0, np.diff(inputs[0], prepend=self.state[name]))
-                states[name] = inputs[0][frame.epochs.bounds[1:] - 1, None]
-            elif dataset.operation == "median":
-                window = self.state[name]
-                values[name], states[name] = run_median(inputs[0], window, restarts, frame.epochs.bounds)
-            else:
-                values[name] = self._combine(dataset.operation, inputs)
-        for name, words in self.state.items():
-            words[:] = states[name][-1]
-        return values, [states[name] for name in self.state]
-
-    def _state_words(self, name: str) -> int:
-        dataset = DATASETS[name]
-        if dataset.filter:
-            return 2 * len(self._arithmetic.filters[dataset.filter].sections)
-        return {"difference": 1, "median": self._arithmetic.rate}.get(dataset.operation, 0)
-
-    def _calibrated(self, counts: Floats) -> list[Floats]:
-        if not any(self._arithmetic.calibration):
-            return list(UNITS_PER_COUNT * counts)
-        xx, xy, yy, xz, yz, zz, *offsets = self._arithmetic.calibration
-        x, y, z = counts
-        corrections = (xx * x, xy * x + yy * y, xz * x + yz * y + zz * z)
-        return [
-            UNITS_PER_COUNT * axis + rounded(correction / 128) + offset
-            for axis, correction, offset in zip(counts, corrections, offsets, strict=True)
-        ]
-
-    def _combine(self, operation: str, inputs: list[Floats]) -> Floats:
-        match operation, inputs:
-            case "choice", _:
-                return inputs[self._arithmetic.axis]
-            case "norm", [a, b, c]:
-                return root(a * a + b * b + c * c)
-            case "distance", [a]:
-                return np.abs(a - UNITS_PER_G)
-            case "sum", [a, b]:
-                return a + b
-        raise ValueError(f"the device has no operation {operation!r}")
-
-    def _filter(
-        self,
-        filter_name: str,
-        frame: Frame,
-        restarts: NDArray[np.bool_],
-        values: dict[str, Floats],
-        states: dict[str, Floats],
-    ) -> None:
-        """Add every dataset that passes through this filter: together they take no longer than one."""
-        names = [name for name in self._names if DATASETS[name].filter == filter_name]
-        inputs = [values[DATASETS[name].inputs[0]] for name in names]
-        state = np.array([self.state[name] for name in names])
-        cascade = self._arithmetic.filters[filter_name]
-        outputs, after = run_cascade(cascade, inputs, state, restarts, frame.epochs.bounds)
-        for row, name in enumerate(names):
-            values[name], states[name] = outputs[row], after[:, row]
+    def compute(self, counts: Counts, restarts: Flags, marks: Flags) -> dict[str, Result]:
+        """The last sample must be marked, since the next call goes on from it."""
+        results: dict[str, Result] = {}
+        for name, operation in self._operations.items():
+            inputs = [results[source].values for source in DATASETS[name].inputs]
+            given = Given(self._arithmetic, name, counts, inputs, restarts, self.state[name], marks)
+            results[name] = operation.compute(given)
+            if (states := results[name].states) is not None:
+                self.state[name][:] = states[-1]
+        return results

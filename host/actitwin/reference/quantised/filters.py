@@ -1,115 +1,63 @@
-"""The cascade of state-variable sections, and the running median."""
+"""The Filters section of docs/numerics.md."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...signals.arithmetic import Cascade
-from ...support.array_types import Floats, Integers
-from ...support.jit import jit
-from ..lanes import WIDTH, floor, load, pack, store, unpack
+from ...signals.arithmetic import Section
+from ...support.array_types import Flags, Integers
+from ...support.jit import jit, jit_costing
 
-_HIGH, _BAND, _LOW = range(3)
-_TAPS = {"high": _HIGH, "band": _BAND, "low": _LOW}
+_TAPS = ("high", "band", "low")
+#: A mantissa and a shift.
+_Coefficient = tuple[int, int]
+#: The tap's place in _TAPS, then g, r, d and gain.
+_Section = tuple[int, _Coefficient, _Coefficient, _Coefficient, _Coefficient]
 
 
-def run_cascade(
-    cascade: Cascade, inputs: Sequence[Floats], state: Floats, restarts: NDArray[np.bool_], bounds: Integers
-) -> tuple[Floats, Floats]:
-    """Filter up to four datasets, starting from `state`, which has a row of words for each.
+def run_sections(
+    sections: Sequence[Section], x: Integers, state: Integers, restarts: Flags, marks: Flags
+) -> tuple[Integers, Integers]:
+    """Pass x through the sections in turn, from a `state` that holds s1 and s2 of each.
 
-    Returns a row of values for each dataset, and `state` as it is at the end of each span of `bounds`.
+    Returns the last section's y, and a row with the state after each marked sample.
     """
-    sections, count = cascade.sections, len(inputs)
-    coefficients = np.array([[c.value for c in (s.g, s.r, s.d, s.gain)] for s in sections])
-    taps = np.array([_TAPS[section.tap] for section in sections])
-    lane_sources = [lane % count for lane in range(WIDTH)]
-    a, b, c, d = (inputs[source] for source in lane_sources)
-    words = np.ascontiguousarray(state[lane_sources].T)
-    outputs, states = np.empty((WIDTH, len(a))), np.empty((len(bounds) - 1, *words.shape))
-    _cascade(coefficients, taps, 2.0**cascade.guard, (a, b, c, d), restarts, bounds, words, outputs, states)
-    return outputs[:count], states.transpose(0, 2, 1)[:, :count]
+    numbers = tuple((_TAPS.index(tap), *map(tuple, coefficients)) for tap, *coefficients in sections)
+    y, states = np.empty_like(x), np.empty((np.count_nonzero(marks), len(state)), np.int64)
+    _run(numbers, x, state.copy(), restarts, marks, y, states)  # type: ignore[arg-type]
+    return y, states
 
 
-def filter_response(cascade: Cascade, units: NDArray[Any]) -> Floats:
-    """One dataset through one filter, from a restart. Input and output are in units."""
-    values = np.array(units, dtype=np.float64)
-    restarts = np.arange(len(values)) == 0
-    state = np.zeros((1, 2 * len(cascade.sections)))
-    outputs, _ = run_cascade(cascade, [values], state, restarts, np.array([0, len(values)]))
-    return outputs.flatten()
+@jit_costing(lambda sections, inputs, *_: len(sections) * len(inputs))
+def _run(
+    sections: tuple[_Section, ...],
+    inputs: Integers,
+    state: Integers,
+    restarts: Flags,
+    marks: Flags,
+    outputs: Integers,
+    states: Integers,
+) -> None:
+    row = 0
+    for i, x in enumerate(inputs):
+        for k, (tap, g, r, d, gain) in enumerate(sections):
+            s1, s2 = (0, x) if restarts[i] else (state[2 * k], state[2 * k + 1])
+            high = _times(d, x - _times(r, s1) - s2)
+            a = _times(g, high)
+            band = s1 + a
+            b = _times(g, band)
+            low = s2 + b
+            state[2 * k], state[2 * k + 1] = band + a, low + b
+            x = _times(gain, (high, band, low)[tap])
+        outputs[i] = x
+        if marks[i]:
+            for word in range(len(state)):
+                states[row, word] = state[word]
+            row += 1
 
 
 @jit
-def _cascade(
-    coefficients: Floats,
-    taps: Integers,
-    headroom: float,
-    inputs: tuple[Floats, Floats, Floats, Floats],
-    restarts: NDArray[np.bool_],
-    bounds: Integers,
-    state: Floats,
-    outputs: Floats,
-    states: Floats,
-) -> None:
-    zero = pack(0.0, 0.0, 0.0, 0.0)
-    for span in range(len(bounds) - 1):
-        for i in range(bounds[span], bounds[span + 1]):
-            x = pack(inputs[0][i], inputs[1][i], inputs[2][i], inputs[3][i]) * headroom
-            for k in range(len(taps)):
-                g, r, d = coefficients[k, 0], coefficients[k, 1], coefficients[k, 2]
-                s1, s2 = (zero, x) if restarts[i] else (load(state, 2 * k), load(state, 2 * k + 1))
-                high = floor(d * (x - s2 - floor(r * s1 + 0.5)) + 0.5)
-                a = floor(g * high + 0.5)
-                band = s1 + a
-                b = floor(g * band + 0.5)
-                low = s2 + b
-                store(state, 2 * k, band + a)
-                store(state, 2 * k + 1, low + b)
-                tapped = high if taps[k] == _HIGH else band if taps[k] == _BAND else low
-                x = floor(coefficients[k, 3] * tapped + 0.5)
-            outputs[0, i], outputs[1, i], outputs[2, i], outputs[3, i] = unpack(floor(x / headroom + 0.5))
-        for word in range(len(state)):
-            store(states[span], word, load(state, word))
-
-
-def run_median(values: Floats, window: Floats, restarts: NDArray[np.bool_], bounds: Integers) -> tuple[Floats, Floats]:
-    """Returns the medians, and the window (oldest first) at the end of each span of `bounds`."""
-    medians = np.empty_like(values)
-    windows = np.empty((len(bounds) - 1, len(window)))
-    _median(values, restarts, bounds, window.copy(), np.sort(window), medians, windows)
-    return medians, windows
-
-
-@jit
-def _median(
-    values: Floats,
-    restarts: NDArray[np.bool_],
-    bounds: Integers,
-    ring: Floats,
-    ordered: Floats,
-    medians: Floats,
-    windows: Floats,
-) -> None:
-    size, oldest = len(ring), 0
-    for span in range(len(bounds) - 1):
-        for i in range(bounds[span], bounds[span + 1]):
-            if restarts[i]:
-                for k in range(size):
-                    ring[k] = ordered[k] = 0.0
-            new, at = values[i], 0
-            while ordered[at] != ring[oldest]:
-                at += 1
-            while at > 0 and ordered[at - 1] > new:
-                ordered[at] = ordered[at - 1]
-                at -= 1
-            while at < size - 1 and ordered[at + 1] < new:
-                ordered[at] = ordered[at + 1]
-                at += 1
-            ordered[at] = ring[oldest] = new
-            oldest = (oldest + 1) % size
-            medians[i] = np.floor((ordered[(size - 1) // 2] + ordered[size // 2]) / 2 + 0.5)
-        for k in range(size):
-            windows[span, k] = ring[(oldest + k) % size]
+def _times(coefficient: _Coefficient, value: int) -> int:
+    """c ⊗ v = R(mantissa × v ÷ 2^shift)."""
+    mantissa, shift = coefficient
+    return (mantissa * value + (1 << shift - 1)) >> shift

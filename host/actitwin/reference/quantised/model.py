@@ -4,14 +4,13 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...errors import InputError
 from ...signals import SIGNALS, datasets_for
 from ...signals.arithmetic import HIGHEST_COUNT, LOWEST_COUNT, Arithmetic
-from ...support.array_types import Integers
+from ...support.array_types import Counts, Flags, Integers
 from ..framing import Frame, Framer, Grid, Spans
-from .accumulators import above, accumulate
+from .accumulators import ACCUMULATORS, REMEMBERING_ABOVE, Given
 from .datasets import Datasets
 
 
@@ -21,7 +20,7 @@ class QuantisedEpochs(NamedTuple):
     index: Integers  # type: ignore[assignment]  # Hides tuple.index.
     samples: Integers
     clipped: Integers
-    stuck: NDArray[np.bool_]
+    stuck: Flags
     #: The stored integers, a column for each signal.
     values: Integers
     #: What a checkpoint at the end of the epoch holds, a column for each word.
@@ -38,19 +37,23 @@ class QuantisedModel:
         self._arithmetic = arithmetic
         self._signals = [SIGNALS[name] for name in arithmetic.signals]
         self._datasets = Datasets(arithmetic, datasets_for(self._signals))
-        self._was_above = {s.name: np.zeros(1) for s in self._signals if s.accumulator == "crossings"}
-        self._has_previous = state is not None
+        remembering = [signal.name for signal in self._signals if signal.accumulator in REMEMBERING_ABOVE]
+        self._was_above: dict[str, bool | None] = dict.fromkeys(remembering)
         self._framer = Framer(Grid(arithmetic.rate, arithmetic.epoch), None if state is None else slot)
-        parts = [*self._datasets.state.values(), *self._was_above.values()]
-        self._words = sum(len(part) for part in parts)
+        #: How many words a checkpoint holds.
+        self.state_size = sum(map(len, self._datasets.state.values())) + len(remembering)
         if state is not None:
-            if len(state) != self._words:
-                raise InputError(f"this configuration has {self._words} state words, not {len(state)}")
-            words = iter(state)
-            for part in parts:
-                part[:] = [next(words) for _ in part]
+            self._resume(state)
 
-    def feed(self, start: int, counts: NDArray[np.int16]) -> QuantisedEpochs:
+    def _resume(self, state: Sequence[int]) -> None:
+        if len(state) != self.state_size:
+            raise InputError(f"this configuration has {self.state_size} state words, not {len(state)}")
+        words = iter(state)
+        for part in self._datasets.state.values():
+            part[:] = [next(words) for _ in part]
+        self._was_above = {name: next(words) != 0 for name in self._was_above}
+
+    def feed(self, start: int, counts: Counts) -> QuantisedEpochs:
         """Take samples (n × 3) in consecutive slots from `start`. Returns the epochs that this completes."""
         return self._gather(self._framer.feed(start, counts))
 
@@ -60,37 +63,40 @@ class QuantisedModel:
 
     def _gather(self, frames: Iterable[Frame]) -> QuantisedEpochs:
         column = np.zeros(0, dtype=np.int64)
-        values, states = column.reshape(0, len(self._signals)), column.reshape(0, self._words)
+        values, states = column.reshape(0, len(self._signals)), column.reshape(0, self.state_size)
         nothing = QuantisedEpochs(column, column, column, column > 0, values, states)
         return QuantisedEpochs(*map(np.concatenate, zip(nothing, *map(self._store, frames), strict=True)))
 
     def _store(self, frame: Frame) -> QuantisedEpochs:
-        epochs, counts = frame.epochs, np.ascontiguousarray(frame.samples.T)
-        datasets, states = self._datasets.compute(frame, counts.astype(np.float64))
-        values = np.empty((len(frame.index), len(self._signals)), dtype=np.int64)
-        for column, signal in enumerate(self._signals):
-            inputs = [datasets[name] for name in signal.datasets]
-            if signal.accumulator not in ("time_above", "crossings"):
-                values[:, column] = accumulate(signal, inputs, frame, self._arithmetic.noise)
-                continue
-            counted = above(signal.datasets[0], inputs[0], epochs, self._arithmetic.threshold)
-            if signal.accumulator == "crossings":
-                states.append(counted[epochs.bounds[1:] - 1, None].astype(np.float64))
-                counted = self._changes(signal.name, counted)
-            values[:, column] = epochs.count(counted)
-        self._has_previous = True
-        words = np.hstack([np.empty((len(values), 0)), *states]).astype(np.int64)
-        clipped = epochs.count(((counts == LOWEST_COUNT) | (counts == HIGHEST_COUNT)).any(axis=0))
-        return QuantisedEpochs(frame.index, epochs.sizes, clipped, _stuck(counts, epochs), values, words)
-
-    def _changes(self, signal: str, is_above: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        previous = self._was_above[signal][0] != 0 if self._has_previous else is_above[0]
-        self._was_above[signal][0] = is_above[-1]
-        return np.diff(is_above, prepend=previous)
+        epochs, counts = frame.epochs, np.asfortranarray(frame.samples)  # Each axis in one piece, for speed.
+        restarts, ends_epoch = np.zeros((2, len(counts)), np.bool_)
+        restarts[frame.restarts] = ends_epoch[epochs.bounds[1:] - 1] = True
+        results = self._datasets.compute(counts, restarts, marks=ends_epoch)
+        values, states = [], [result.states for result in results.values() if result.states is not None]
+        for signal in self._signals:
+            datasets = [results[name].values for name in signal.datasets]
+            given = Given(self._arithmetic, frame, signal.datasets, datasets, self._was_above.get(signal.name))
+            values.append(ACCUMULATORS[signal.accumulator](given))
+            if signal.name in self._was_above:
+                self._was_above[signal.name] = given.above[-1]
+                states.append(given.above[ends_epoch, None].astype(np.int64))
+        return QuantisedEpochs(
+            index=frame.index,
+            samples=epochs.sizes,
+            clipped=epochs.count(((counts == LOWEST_COUNT) | (counts == HIGHEST_COUNT)).any(axis=1)),
+            stuck=_stuck(counts, epochs),
+            values=np.column_stack(values),
+            states=np.hstack([np.empty((len(frame.index), 0), np.int64), *states]),
+        )
 
 
-def _stuck(counts: NDArray[np.int16], epochs: Spans) -> NDArray[np.bool_]:
-    moved = np.append(False, (counts[:, 1:] != counts[:, :-1]).any(axis=0))
+def state_size(arithmetic: Arithmetic) -> int:
+    """How many words a checkpoint holds."""
+    return QuantisedModel(arithmetic).state_size
+
+
+def _stuck(counts: Counts, epochs: Spans) -> Flags:
+    moved = np.append(False, (counts[1:] != counts[:-1]).any(axis=1))
     moved[epochs.bounds[:-1]] = False
-    stuck: NDArray[np.bool_] = (epochs.sizes > 1) & ~epochs.max(moved)
+    stuck: Flags = (epochs.sizes > 1) & ~epochs.max(moved)
     return stuck

@@ -1,50 +1,15 @@
-"""Four float64 values in one vector register, for Numba kernels.
-
-A recursive filter cannot be vectorised along time, and the compiler does not see that it can be across
-axes. Each lane gets exactly the IEEE result that a scalar would. The Python bodies say what the compiled
-forms do, and are what runs under NUMBA_DISABLE_JIT.
-"""
+"""What Numba compiles the operations of `lanes` to: instructions on one vector register."""
 
 import operator
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 from numba.core.typing.templates import ConcreteTemplate, infer_global
 
-from ..support.array_types import Floats
-
-WIDTH = 4
-#: In a kernel, `+ - * /` take two of these, or one and a float.
-Lanes = Floats
-
-
-def pack(a: float, b: float, c: float, d: float) -> Lanes:
-    return np.array([a, b, c, d], dtype=np.float64)
-
-
-def unpack(lanes: Lanes) -> tuple[float, float, float, float]:
-    return lanes[0], lanes[1], lanes[2], lanes[3]
-
-
-def load(table: Floats, row: int) -> Lanes:
-    """A row of a C-contiguous array with WIDTH columns."""
-    return np.array(table[row])
-
-
-def store(table: Floats, row: int, lanes: Lanes) -> None:
-    table[row] = lanes
-
-
-def floor(lanes: Lanes) -> Lanes:
-    return np.floor(lanes)
-
-
-def rint(lanes: Lanes) -> Lanes:
-    return np.rint(lanes)
+from .lanes import WIDTH, floor, load, pack, rint, store, unpack
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
