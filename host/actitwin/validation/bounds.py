@@ -4,13 +4,15 @@ Everything here is in units, 64,000 to 1 g, until `Bounds` turns it into the sig
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..reference.ideal import IdealEpochs
 from ..signals import AXES, DATASETS, SIGNALS, Signal, datasets_for
 from ..signals.arithmetic import UNITS_PER_COUNT, UNITS_PER_G, Arithmetic
+from ..support.array_types import Floats, Integers
 from .filter_gains import gains
 
 #: After a loss the ideal reference has no checkpoint. This long on, what it missed is worth under a unit.
@@ -19,9 +21,11 @@ _ROUNDING = 0.5
 # Two floors take up to 2 from a variance, which moves its root by up to √2; then the root is rounded.
 _SPREAD_FLOORS = 2.0
 _SPREAD_ERROR = math.sqrt(_SPREAD_FLOORS) + _ROUNDING
-# For the ideal reference's own float64 rounding.
-_FLOAT_SLACK = 0.01
+# For the ideal reference's own float64 rounding, in a dataset and in a count of samples.
+_FLOAT_SLACK, _COUNT_SLACK = 0.01, 1e-6
+#: `ufm` is kept in steps of 4 units below this value, and of 32 from there on.
 _COARSE_FROM = 131072
+_FINE_STEP, _COARSE_STEP = 4, 32
 
 
 class Reach(NamedTuple):
@@ -36,7 +40,7 @@ class Reach(NamedTuple):
         return max(-self.low, self.high)
 
 
-def reaches(arithmetic: Arithmetic, extremes: NDArray[np.int64]) -> dict[str, Reach]:
+def reaches(arithmetic: Arithmetic, extremes: Integers) -> dict[str, Reach]:
     """`extremes` holds the least and the greatest count on each axis."""
     found = dict(zip(AXES, _axes(arithmetic.calibration, extremes), strict=True))
     for name in datasets_for(SIGNALS[signal] for signal in arithmetic.signals):
@@ -45,7 +49,7 @@ def reaches(arithmetic: Arithmetic, extremes: NDArray[np.int64]) -> dict[str, Re
     return found
 
 
-def _axes(calibration: tuple[int, ...], extremes: NDArray[np.int64]) -> list[Reach]:
+def _axes(calibration: tuple[int, ...], extremes: Integers) -> list[Reach]:
     matrix = np.eye(3)
     matrix[np.tril_indices(3)] += np.array(calibration[:6]) / 2**15
     ends = matrix * extremes[:, None, :] * UNITS_PER_COUNT
@@ -69,37 +73,125 @@ def _derive(name: str, inputs: list[Reach], arithmetic: Arithmetic) -> Reach:
             return Reach(low - high, high - low, 2 * error)
         case "median":
             return Reach(0, high, error + _ROUNDING)
-    assert dataset.filter
+    if not dataset.filter:
+        raise NotImplementedError(f"no bound is derived for the operation {dataset.operation!r}")
     # Both filters treat a constant alike, so only the swing about the middle of the range can tell them apart.
     gain, swing = gains(dataset.filter, arithmetic.rate), (high - low) / 2
     peak = gain.signal * inputs[0].peak
     return Reach(-peak, peak, gain.signal * error + gain.mismatch * swing + gain.rounding)
 
 
+class _Terms(NamedTuple):
+    """What one signal's bound is made from. The arrays have a value for each epoch."""
+
+    arithmetic: Arithmetic
+    #: The greatest error in one value of its datasets, and in one that is kept for a second pass.
+    error: float
+    kept_error: float
+    ideal: Floats
+    samples: Integers
+    #: The samples that lie too near the threshold to tell their side, and whether the epoch before had any.
+    doubtful: Integers
+    follows_doubt: Integers
+
+
+def _mean(terms: _Terms) -> float:
+    return terms.error / UNITS_PER_G
+
+
+def _integral(terms: _Terms) -> Floats:
+    return terms.samples.astype(np.float64) * terms.error / terms.arithmetic.rate / UNITS_PER_G
+
+
+def _mad(terms: _Terms) -> float:
+    return (terms.kept_error + _ROUNDING) / UNITS_PER_G
+
+
+def _eeac(terms: _Terms) -> float:
+    return (math.sqrt(3) * (2 * terms.error + _ROUNDING) + _ROUNDING) / UNITS_PER_G
+
+
+def _ai(terms: _Terms) -> Floats:
+    """The noise is subtracted from the square, so the error is carried through the square too."""
+    value, slip = terms.ideal * UNITS_PER_G, terms.error + _ROUNDING
+    room = slip * (2 * np.sqrt(value**2 + terms.arithmetic.noise**2 / 3) + slip) + _SPREAD_FLOORS
+    widest = np.maximum(np.sqrt(value**2 + room) - value, value - np.sqrt(np.maximum(value**2 - room, 0)))
+    return np.asarray((widest + _ROUNDING) / UNITS_PER_G)
+
+
+def _ai_seconds(terms: _Terms) -> float:
+    return terms.arithmetic.epoch * (terms.error + _ROUNDING + _SPREAD_ERROR) / UNITS_PER_G
+
+
+def _time_above(terms: _Terms) -> Floats:
+    return (terms.doubtful + _COUNT_SLACK) / terms.arithmetic.rate
+
+
+def _crossings(terms: _Terms) -> Floats:
+    """A doubtful sample touches two changes, and one at an epoch's end touches the next epoch."""
+    return np.asarray(2 * terms.doubtful + terms.follows_doubt, np.float64)
+
+
+class _Rule(NamedTuple):
+    #: In the signal's own unit.
+    bound: Callable[[_Terms], Floats | float]
+    has_threshold: bool = False
+
+
+#: Every accumulator of the device. One that is missing here cannot be validated.
+RULES = {
+    "mean": _Rule(_mean),
+    "excess": _Rule(_mean),
+    "integral": _Rule(_integral),
+    "net_integral": _Rule(_integral),
+    "capped_integral": _Rule(_integral),
+    "time_above": _Rule(_time_above, has_threshold=True),
+    "crossings": _Rule(_crossings, has_threshold=True),
+    "mad": _Rule(_mad),
+    "ai": _Rule(_ai),
+    "ai_seconds": _Rule(_ai_seconds),
+    "eeac": _Rule(_eeac),
+}
+
+
 class Bounds:
-    def __init__(self, arithmetic: Arithmetic, extremes: NDArray[np.int64], settling: bool = False) -> None:
+    """For one unbroken stretch of samples. `settling` is for one that begins after a loss."""
+
+    def __init__(self, arithmetic: Arithmetic, extremes: Integers, settling: bool = False) -> None:
         self._arithmetic = arithmetic
         self._reaches = reaches(arithmetic, extremes)
         self._signals = [SIGNALS[name] for name in arithmetic.signals]
+        if unknown := {signal.accumulator for signal in self._signals} - RULES.keys():
+            raise NotImplementedError(f"no bound is derived for the accumulator {min(unknown)!r}: add it to RULES")
         self._allowance = _FLOAT_SLACK + settling
+        self._last_doubtful = np.zeros(len(self._signals), np.int64)
 
     def margins(self) -> dict[str, float]:
         """For each threshold signal: a sample within this many g of the threshold may fall on either side."""
         found = {}
         for signal in self._signals:
-            if signal.accumulator in ("crossings", "time_above"):
+            if RULES[signal.accumulator].has_threshold:
                 fixed = self._arithmetic.threshold is not None
                 margin = self._error(signal) if fixed else 2 * self._kept_error(signal) + _ROUNDING + _SPREAD_ERROR
                 found[signal.name] = margin / UNITS_PER_G
         return found
 
-    def of(
-        self, ideal: NDArray[np.float64], samples: NDArray[np.int64], doubtful: NDArray[np.int64]
-    ) -> NDArray[np.float64]:
-        """For consecutive epochs of the ideal reference, a bound for each value."""
-        bounds = np.empty_like(ideal)
+    def of(self, ideal: IdealEpochs) -> Floats:
+        """A bound for each value. Each call takes the epochs that follow those of the call before."""
+        doubtful = np.vstack([self._last_doubtful, ideal.doubtful])
+        self._last_doubtful = doubtful[-1]
+        bounds = np.empty_like(ideal.values)
         for column, signal in enumerate(self._signals):
-            bounds[:, column] = self._bound(signal, ideal[:, column], samples, doubtful[:, column])
+            terms = _Terms(
+                arithmetic=self._arithmetic,
+                error=self._error(signal),
+                kept_error=self._kept_error(signal),
+                ideal=ideal.values[:, column],
+                samples=ideal.samples,
+                doubtful=doubtful[1:, column],
+                follows_doubt=np.minimum(doubtful[:-1, column], 1),
+            )
+            bounds[:, column] = RULES[signal.accumulator].bound(terms)
         return bounds
 
     def _error(self, signal: Signal) -> float:
@@ -108,34 +200,4 @@ class Bounds:
     def _kept_error(self, signal: Signal) -> float:
         if signal.datasets != ("ufm",):
             return self._error(signal)
-        return self._error(signal) + (2 if self._reaches["ufm"].high < _COARSE_FROM else 16)
-
-    def _bound(
-        self,
-        signal: Signal,
-        ideal: NDArray[np.float64],
-        samples: NDArray[np.int64],
-        doubtful: NDArray[np.int64],
-    ) -> NDArray[np.float64] | float:
-        error, numbers = self._error(signal), self._arithmetic
-        match signal.accumulator:
-            case "mean" | "excess":
-                return error / UNITS_PER_G
-            case "integral" | "net_integral" | "capped_integral":
-                return samples.astype(np.float64) * error / numbers.rate / UNITS_PER_G
-            case "mad":
-                return (self._kept_error(signal) + _ROUNDING) / UNITS_PER_G
-            case "eeac":
-                return (math.sqrt(3) * (2 * error + _ROUNDING) + _ROUNDING) / UNITS_PER_G
-            case "ai_seconds":
-                return numbers.epoch * (error + _ROUNDING + _SPREAD_ERROR) / UNITS_PER_G
-            case "time_above":
-                return (doubtful + 1e-6) / numbers.rate
-            case "crossings":
-                # A doubtful sample touches two changes, and one at an epoch's end touches the next epoch.
-                return np.asarray(2 * doubtful + np.r_[False, doubtful[:-1] > 0], np.float64)
-        # AI: the noise is subtracted from the square, so the error is carried through the square too.
-        value, slip = ideal * UNITS_PER_G, error + _ROUNDING
-        room = slip * (2 * np.sqrt(value**2 + numbers.noise**2 / 3) + slip) + _SPREAD_FLOORS
-        widest = np.maximum(np.sqrt(value**2 + room) - value, value - np.sqrt(np.maximum(value**2 - room, 0)))
-        return np.asarray((widest + _ROUNDING) / UNITS_PER_G)
+        return self._error(signal) + (_FINE_STEP if self._reaches["ufm"].high < _COARSE_FROM else _COARSE_STEP) / 2

@@ -45,6 +45,11 @@ class Replay:
             self.extremes[0] = np.minimum(self.extremes[0], counts.min(axis=0))
             self.extremes[1] = np.maximum(self.extremes[1], counts.max(axis=0))
 
+    @property
+    def unplayed_seconds(self) -> float:
+        """How long the recording goes on after the segment's last slot."""
+        return (self.recording.length - self.shift - self.segment.length) / self.segment.rate
+
     def differences(self) -> Iterator[tuple[int, Counts, Counts]]:
         """Where stored samples are not the recording's: the first slot of each block that has any, and both."""
         for first, fed in self.samples(0, self.segment.length):

@@ -7,15 +7,12 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
-
-from actitwin_firmware.log_format import TAPS
 
 from ..reference.ideal.butterworth import impulse_response
 from ..settings.filter_design import design
 from ..signals import FILTERS
 from ..signals.arithmetic import Cascade
-from ..support.jit import jit
+from ..support.array_types import Floats
 
 #: By then the slowest pole, that of a 0.2 Hz corner, has decayed by e^-57.
 _RESPONSE_SECONDS = 120
@@ -24,58 +21,66 @@ NODES = ("x", "r⊗s1", "x−s2", "x−s2−r⊗s1", "high", "a", "band", "s1", 
 _ROUNDINGS = 5
 
 
-@jit
-def _simulate(
-    coefficients: NDArray[np.float64], taps: NDArray[np.int64], length: int, disturbed: int
-) -> NDArray[np.float64]:
-    """Every node's response to an impulse: at the input if `disturbed` is −1, else at that rounding."""
-    nodes = np.zeros((length, len(taps), 12))
-    states = np.zeros((len(taps), 2))
-    errors = np.zeros(_ROUNDINGS * len(taps) + 1)
-    errors[disturbed] = 1
-    for i in range(length):
-        x = errors[-1]
-        for section in range(len(taps)):
-            g, r, d, gain = coefficients[section]
-            s1, s2 = states[section]
-            at = _ROUNDINGS * section
-            damped = r * s1 + errors[at]
-            high = d * (x - s2 - damped) + errors[at + 1]
-            a = g * high + errors[at + 2]
-            b = g * (s1 + a) + errors[at + 3]
-            y = gain * (s2 + b, s1 + a, high)[taps[section]] + errors[at + 4]
-            values = (
-                x,
-                damped,
-                x - s2,
-                x - s2 - damped,
-                high,
-                a,
-                s1 + a,
-                s1 + 2 * a,
-                b,
-                s2 + b,
-                s2 + 2 * b,
-                y,
-            )
-            for node in range(12):
-                nodes[i, section, node] = values[node]
-            states[section, 0], states[section, 1], x = s1 + 2 * a, s2 + 2 * b, y
-        errors[:] = 0
-    return nodes
+class _System(NamedTuple):
+    """One step of a cascade as matrices. Each row says how much it takes of each state word, and of each source.
+
+    The sources are the roundings, in order, and last the input.
+    """
+
+    #: Shape (section, node, state words + sources).
+    nodes: Floats
+    #: Shape (state words, state words + sources).
+    next_state: Floats
 
 
-def responses(cascade: Cascade, rate: int, disturbed: int = -1) -> NDArray[np.float64]:
-    """Shape (time, section, node)."""
-    coefficients = np.array([[c.value for c in section[1:]] for section in cascade.sections])
-    taps = np.array([TAPS.index(section.tap) for section in cascade.sections])
-    return _simulate(coefficients, taps, _RESPONSE_SECONDS * rate, disturbed)
+def _system(cascade: Cascade) -> _System:
+    """Without rounding a step is linear, so taking it on unit vectors gives its matrices."""
+    count = len(cascade.sections)
+    units = np.eye((2 + _ROUNDINGS) * count + 1)
+    states, errors, x = units[: 2 * count], iter(units[2 * count :]), units[-1]
+    nodes, next_state = [], []
+    for section, s1, s2 in zip(cascade.sections, states[::2], states[1::2], strict=True):
+        damped = section.r.value * s1 + next(errors)
+        high = section.d.value * (x - s2 - damped) + next(errors)
+        a = section.g.value * high + next(errors)
+        band = s1 + a
+        b = section.g.value * band + next(errors)
+        low = s2 + b
+        y = section.gain.value * {"low": low, "band": band, "high": high}[section.tap] + next(errors)
+        nodes.append((x, damped, x - s2, x - s2 - damped, high, a, band, band + a, b, low, low + b, y))
+        next_state += [band + a, low + b]
+        x = y
+    return _System(np.array(nodes), np.array(next_state))
 
 
-def rounding_errors(cascade: Cascade, rate: int) -> NDArray[np.float64]:
+def _impulse(system: _System, rate: int, source: int) -> Floats:
+    """The state words and the sources at each step, after an impulse at one source."""
+    words, length = len(system.next_state), _RESPONSE_SECONDS * rate
+    steps = np.zeros((length, system.next_state.shape[1]))
+    steps[0, words:][source] = 1
+    states, leap = (system.next_state @ steps[0])[None], system.next_state[:, :words].T
+    while len(states) < length:  # Each round doubles the steps that are known.
+        states, leap = np.vstack([states, states @ leap]), leap @ leap
+    steps[1:, :words] = states[: length - 1]
+    return steps
+
+
+def responses(cascade: Cascade, rate: int, disturbed: int = -1) -> Floats:
+    """Every node's response, as (time, section, node), to an impulse at the input, or at the rounding `disturbed`."""
+    system = _system(cascade)
+    return np.tensordot(_impulse(system, rate, disturbed), system.nodes, (1, 2))
+
+
+def rounding_errors(cascade: Cascade, rate: int) -> Floats:
     """The most that all roundings together can move each node, in the filter's own least bits."""
-    roundings = range(_ROUNDINGS * len(cascade.sections))
-    return sum((np.abs(responses(cascade, rate, i)).sum(axis=0) / 2 for i in roundings), np.zeros(1))
+    system = _system(cascade)
+    return _rounding_errors(system, rate, system.nodes)
+
+
+def _rounding_errors(system: _System, rate: int, nodes: Floats) -> Floats:
+    roundings = range(_ROUNDINGS * len(system.nodes))
+    reach = [np.abs(np.tensordot(_impulse(system, rate, each), nodes, (1, -1))).sum(axis=0) for each in roundings]
+    return np.asarray(np.sum(reach, axis=0) / 2)
 
 
 class Gains(NamedTuple):
@@ -91,7 +96,9 @@ def gains(name: str, rate: int) -> Gains:
     """For the coefficients that the filter should have, so that wrong ones cannot widen their own bound."""
     wanted = FILTERS[name]
     cascade = design(wanted, rate)
-    response = responses(cascade, rate)[:, -1, -1]
+    system = _system(cascade)
+    output = system.nodes[-1, -1]
+    response = _impulse(system, rate, -1) @ output
     ideal = impulse_response(wanted, rate, len(response))
-    rounding = rounding_errors(cascade, rate)[-1, -1] / 2**cascade.guard + 0.5
+    rounding = _rounding_errors(system, rate, output) / 2**cascade.guard + 0.5
     return Gains(float(np.abs(response).sum()), float(np.abs(response - ideal).sum()), float(rounding))

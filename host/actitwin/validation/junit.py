@@ -8,17 +8,25 @@ from ..support.files import PathLike, whole_file
 from .results import Verdict
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-_TAGS = {"fail": "failure", "not checked": "skipped"}
+_TAGS = {"fail": "failure", "no match": "failure", "not checked": "skipped", "too little movement": "skipped"}
 
 
-def write_junit(verdicts: Sequence[Verdict], errors: Sequence[str], path: PathLike) -> None:
+def write_junit(verdicts: Sequence[Verdict], errors: Sequence[str], path: PathLike, strict: bool = False) -> None:
+    """A health finding fails its case only if `strict`. Otherwise it is that case's output."""
     root = ElementTree.Element("testsuites", name="actitwin validate")
-    for facts, text in verdicts:
+    for facts, text, _ in verdicts:
         suite = ElementTree.SubElement(root, "testsuite", name=facts["file"])
-        for name, check in facts["checks"].items():
+        cases = dict(facts["checks"])
+        if facts["health"]["outcome"] != "not checked":
+            cases["health"] = facts["health"]
+        if "beside" in facts:
+            cases["beside"] = facts["beside"]
+        for name, check in cases.items():
             case = ElementTree.SubElement(suite, "testcase", classname=facts["file"], name=name)
-            if check["outcome"] in _TAGS:
-                ElementTree.SubElement(case, _TAGS[check["outcome"]], message=check["summary"]).text = text
+            if tag := _TAGS.get("fail" if strict and check["outcome"] == "warning" else check["outcome"]):
+                ElementTree.SubElement(case, tag, message=check["summary"]).text = text
+            elif check["outcome"] in ("warning", "match"):
+                ElementTree.SubElement(case, "system-out").text = text
     for error in errors:
         case = ElementTree.SubElement(
             ElementTree.SubElement(root, "testsuite", name="unusable"), "testcase", name=error

@@ -1,4 +1,4 @@
-"""Takes a dump through the three checks, segment by segment."""
+"""Takes a dump through the three checks, segment by segment, and looks at the device's health."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -14,13 +14,28 @@ from ..signals.arithmetic import Arithmetic
 from ..support.files import PathLike
 from ..support.progress import progress
 from .evidence import Evidence, Replay
+from .health import check_health
+from .health.log import stopped_early
 from .results import Validation
 
 
-def validate(dump: Dump | PathLike | bytes, *, against: Recording | None = None) -> Validation:
-    """`against` is the recording that the device was fed, from the first slot of its first session."""
+def validate(
+    dump: Dump | PathLike | bytes, *, against: Recording | None = None, beside: Recording | None = None
+) -> Validation:
+    """Check that a dump is intact, bit-exact and accurate, and that the device was in good health.
+
+    `dump` is a Dump, a dump's file or its bytes. `against` is the recording that the device was fed, from the
+    first slot of its first session. `beside` is the recording of a second logger that was worn or shaken with it.
+
+    Whatever is wrong with the dump is in the result. InputError is raised only if the file is not a dump,
+    or if `beside` is given and the dump has no samples to compare with it.
+    """
     dump = dump if isinstance(dump, Dump) else read_dump(dump)
-    result = Validation(dump.name, notes=list(dump.notes))
+    result = Validation(dump.name, notes=list(dump.notes), health=check_health(dump))
+    if beside is not None:
+        from .beside.comparison import compare_beside
+
+        result.beside = compare_beside(dump, beside)
     result.intact.checked = dump.size
     for finding in dump.damage:
         result.intact.fail(finding)
@@ -31,6 +46,9 @@ def validate(dump: Dump | PathLike | bytes, *, against: Recording | None = None)
             usable = _check_coefficients(segment, result) and (against is not None or segment.settings.raw)
             _check_segment(segment, evidence if usable else None, result, partial(_after, done, reached))
             done += segment.length
+            # Less than a second can be the rounding of a schedule.
+            if segment is dump.segments[-1] and isinstance(evidence, Replay) and evidence.unplayed_seconds > 1:
+                stopped_early(segment, evidence.unplayed_seconds, result.health)
     _summarise(dump, result)
     return result
 
@@ -40,7 +58,7 @@ def _after(done: int, reached: Callable[[float], None], slot: int) -> None:
 
 
 def _replay(recording: Recording, segment: Segment, first: Segment) -> Replay | None:
-    began, now = first.header.start_ms, segment.header.start_ms
+    began, now = first.start_ms, segment.start_ms
     if segment is first:
         return Replay(recording, segment, 0)
     if began is None or now is None or now < began:
@@ -74,7 +92,7 @@ def _check_segment(
         from .stretch import Stretch
 
         for first, end in _stretches(segment, evidence):
-            seen |= Stretch(segment, first, end, result).check(evidence, reached)
+            Stretch(segment, first, end, evidence, result).check(seen, reached)
     unseen, slots = segment.epochs.number[~seen], segment.header.configuration.slots
     if isinstance(evidence, Replay):
         # The device has samples where the recording has none: it was fed something else.

@@ -1,7 +1,7 @@
 """Recomputes one unbroken stretch of a segment by both references, and compares."""
 
-from collections.abc import Callable, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,43 +12,60 @@ from ..reference.quantised import QuantisedEpochs, QuantisedModel
 from ..reference.scales import to_physical
 from ..signals import SIGNALS
 from ..signals.arithmetic import COUNTS_PER_G
+from ..support.array_types import Counts
+from ..support.cores import threads
 from .bounds import SETTLING_SECONDS, Bounds
 from .evidence import Evidence
-from .results import MOST_LISTED, Check, Comparison, Validation
+from .results import MOST_LISTED, Check, Comparison, Deviations, Validation
 
 _TALLIES = ("samples", "clipped", "stuck")
+#: Enough to hide the interpreter's overhead, and a few megabytes with every signal.
+_EPOCHS_AT_ONCE = 4096
 
 
 class Stretch:
     """From the segment's start, or from the checkpoint at slot `first`, up to slot `end`."""
 
-    def __init__(self, segment: Segment, first: int, end: int, result: Validation) -> None:
-        self._segment, self._first, self._end, self._result = segment, first, end, result
+    def __init__(self, segment: Segment, first: int, end: int, evidence: Evidence, result: Validation) -> None:
+        self._segment, self._first, self._end = segment, first, end
+        self._evidence, self._result = evidence, result
         self._arithmetic = segment.header.configuration.arithmetic
         self._slots = segment.header.configuration.slots
-        self._seen = np.zeros(len(segment.epochs.number), np.bool_)
 
-    def check(self, evidence: Evidence, reached: Callable[[int], None]) -> NDArray[np.bool_]:
-        """Returns which of the segment's epochs were compared."""
-        first, numbers = self._first, self._arithmetic
-        bounds = Bounds(numbers, evidence.extremes, settling=first > 0)
-        quantised = QuantisedModel(numbers, self._segment.checkpoints[first] if first else None, first)
-        ideal = IdealModel(numbers.rate, self._segment.settings.method, bounds.margins())
-        ideals = []
-        with ThreadPoolExecutor(1) as second_core:
+    def check(self, seen: NDArray[np.bool_], reached: Callable[[int], None]) -> None:
+        """Marks in `seen` which of the segment's epochs were compared."""
+        parts = []
+        for comparison in self._compare_with_ideal(self._checked_exactly(seen, reached)):
+            parts.append(Deviations.of(comparison))
+            self._judge(comparison)
+        if parts:
+            self._result.deviations.append(Deviations.joined(parts))
+            self._result.recomputations.append(self._recompute)
+
+    def _recompute(self) -> Iterator[Comparison]:
+        return self._compare_with_ideal(self._pieces())
+
+    def _pieces(self) -> Iterator[tuple[int, Counts]]:
+        most = _EPOCHS_AT_ONCE * self._slots
+        for start, counts in self._evidence.samples(self._first, self._end):
+            for at in range(0, len(counts), most):
+                yield start + at, counts[at : at + most]
+
+    def _checked_exactly(self, seen: NDArray[np.bool_], reached: Callable[[int], None]) -> Iterator[tuple[int, Counts]]:
+        """Hands on each piece of samples, while the quantised reference works on it on a second core."""
+        first = self._first
+        quantised = QuantisedModel(self._arithmetic, self._segment.checkpoints[first] if first else None, first)
+        with threads(1) as second_core:
             exact: Future[QuantisedEpochs] | None = None
-            for start, counts in evidence.samples(first, self._end):
+            for start, counts in self._pieces():
                 earlier, exact = exact, second_core.submit(quantised.feed, start, counts)
-                ideals.append(ideal.feed(start, counts / COUNTS_PER_G))
+                yield start, counts
                 if earlier:
-                    self._compare_exactly(earlier.result())
+                    self._compare_exactly(earlier.result(), seen)
                 reached(start + len(counts))
             if exact:
-                self._compare_exactly(exact.result())
-        self._compare_exactly(quantised.finish(self._end))
-        ideals.append(ideal.finish(self._end))
-        self._compare_within(bounds, IdealEpochs(*map(np.concatenate, zip(*ideals, strict=True))))
-        return self._seen
+                self._compare_exactly(exact.result(), seen)
+        self._compare_exactly(quantised.finish(self._end), seen)
 
     def _rows(self, numbers: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """Where the epochs that both sides have are: among those stored, and among `numbers`."""
@@ -58,10 +75,12 @@ class Stretch:
         both = both[stored[at[both]] == numbers[both]]
         return at[both], both
 
-    def _compare_exactly(self, expected: QuantisedEpochs) -> None:
+    def _compare_exactly(self, expected: QuantisedEpochs, seen: NDArray[np.bool_]) -> None:
+        if not len(expected.index):
+            return
         epochs, check = self._segment.epochs, self._result.bit_exact
         rows, theirs = self._rows(expected.index)
-        self._seen[rows] = True
+        seen[rows] = True
         stored = np.column_stack([epochs.values[rows], epochs.samples[rows], epochs.clipped[rows], epochs.stuck[rows]])
         wanted = np.column_stack([expected.values, expected.samples, expected.clipped, expected.stuck])[theirs]
         names = (*self._arithmetic.signals, *_TALLIES)
@@ -85,26 +104,41 @@ class Stretch:
             text = "too long" if at is None else f"word {at}: stored {words[at]}, expected {state[at]}"
             self._fail(self._result.bit_exact, number, f"checkpoint {text}")
 
-    def _compare_within(self, bounds: Bounds, ideal: IdealEpochs) -> None:
+    def _compare_with_ideal(self, pieces: Iterable[tuple[int, Counts]]) -> Iterator[Comparison]:
         epochs, numbers = self._segment.epochs, self._arithmetic
-        rows, theirs = self._rows(ideal.index)
-        if self._first:
-            settled = epochs.number[rows] * self._slots >= self._first + SETTLING_SECONDS * numbers.rate
+        bounds = Bounds(numbers, self._evidence.extremes, settling=self._first > 0)
+        settled_from = self._first + SETTLING_SECONDS * numbers.rate if self._first else 0
+        for ideal in self._ideal_epochs(pieces, bounds.margins()):
+            bound = bounds.of(ideal)
+            rows, theirs = self._rows(ideal.index)
+            settled = epochs.number[rows] * self._slots >= settled_from
             rows, theirs = rows[settled], theirs[settled]
-        if not len(rows):
-            return
-        device = to_physical(epochs.values[rows], epochs.samples[rows], numbers.signals, numbers.rate)
-        wanted, bound = ideal.values[theirs], bounds.of(ideal.values, ideal.samples, ideal.doubtful)[theirs]
-        self._result.comparisons.append(Comparison(self._segment, epochs.number[rows], device, wanted, bound))
+            if len(rows):
+                device = to_physical(epochs.values[rows], epochs.samples[rows], numbers.signals, numbers.rate)
+                yield Comparison(self._segment, epochs.number[rows], device, ideal.values[theirs], bound[theirs])
+
+    def _ideal_epochs(self, pieces: Iterable[tuple[int, Counts]], margins: dict[str, float]) -> Iterator[IdealEpochs]:
+        model = IdealModel(self._arithmetic.rate, self._segment.settings.method, margins)
+        parts, waiting = [], 0
+        for start, counts in pieces:
+            parts.append(model.feed(start, counts / COUNTS_PER_G))
+            waiting += len(parts[-1].index)
+            if waiting >= _EPOCHS_AT_ONCE:
+                yield IdealEpochs(*map(np.concatenate, zip(*parts, strict=True)))
+                parts, waiting = [], 0
+        yield IdealEpochs(*map(np.concatenate, zip(*parts, model.finish(self._end), strict=True)))
+
+    def _judge(self, comparison: Comparison) -> None:
+        device, wanted, bound = comparison.device, comparison.ideal, comparison.bound
 
         def describe(row: int, column: int) -> str:
-            name = numbers.signals[column]
+            name = self._arithmetic.signals[column]
             return (
                 f"{name}: stored {device[row, column]:.7g} {SIGNALS[name].unit}, "
                 f"expected {wanted[row, column]:.7g} ± {bound[row, column]:.2g}"
             )
 
-        self._report(self._result.accurate, epochs.number[rows], ~(np.abs(device - wanted) <= bound), describe)
+        self._report(self._result.accurate, comparison.epochs, ~(np.abs(device - wanted) <= bound), describe)
 
     def _report(
         self,

@@ -1,0 +1,182 @@
+"""Compares a dump with a second logger's recording of the same movement."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ...dump import Dump
+from ...dump.as_recording import recording_of, with_samples
+from ...dump.timing import span_text
+from ...errors import InputError
+from ...recordings import Block, Recording, resample
+from ...reference.ideal import IdealEpochs, IdealModel
+from ...reference.method import Method
+from ...support.array_types import Floats
+from .alignment import HIGHEST_RATE, WINDOW, Fit, Movement, TimeMap, refine, search
+from .result import Agreement, Axes, Beside, Excerpt, Timing
+
+_LEAST_WINDOWS = 3
+#: No calibration that a device accepts goes further.
+_MOST_GAIN_ERROR = 0.15
+#: A direction's gain can be told once the movement along it is this many times the residual, and this many g.
+_ABOVE_RESIDUAL, _LEAST_MOVEMENT_G = 3, 0.01
+#: Clocks that differ by more than any two time zones do were not set to the same time.
+_MOST_LAG_SECONDS = 27 * 3600
+#: The gains are put on our axes only if that leaves this much less unexplained.
+_CLEARLY_BETTER = 0.5
+
+
+def compare_beside(dump: Dump, recording: Recording) -> Beside:
+    """Raises InputError if the dump has no raw samples, or its sessions do not share one line of time."""
+    ours, method = _as_the_device_saw_it(dump)
+    rate = min(HIGHEST_RATE, ours.rate, recording.rate)
+    movements = Movement(ours, rate), Movement(recording, rate)
+    for name, movement in zip(("the dump", recording.name), movements, strict=True):
+        if len(movement.lively) < _LEAST_WINDOWS:
+            needed = f"{_LEAST_WINDOWS} unbroken stretches of {span_text(WINDOW / rate)}"
+            summary = f"{name} holds too little movement to tell: it takes {needed}"
+            return Beside(recording.name, "too little movement", summary)
+    first_map, repetitive = search(*movements)
+    fit = first_map and refine(*movements, first_map)
+    if fit and np.count_nonzero(fit.agrees) >= max(_LEAST_WINDOWS, len(fit.agrees) / 2):
+        return _matched(ours, recording, method, fit, rate)
+    if repetitive and not fit:
+        summary = "the movement repeats itself, so the lag cannot be told: tap or turn both loggers a few times"
+        return Beside(recording.name, "too little movement", summary)
+    summary = f"{recording.name} does not match the dump: no lag, clock error and rotation make their movements agree"
+    if fit:
+        summary += f" in more than {fit.agrees.mean():.0%} of the time"
+    return Beside(recording.name, "no match", summary)
+
+
+def _as_the_device_saw_it(dump: Dump) -> tuple[Recording, Method]:
+    """The samples with the device's calibration applied, and what computes its signals from those."""
+    settings = [segment.settings for segment in with_samples(dump, None)]
+    stored, method = recording_of(dump, None, corrected=False), settings[0].method
+    calibration = method.calibration
+    if any(each.calibration != calibration for each in settings):
+        raise InputError(f"the sessions in {dump.name} differ in calibration: choose one with --session")
+
+    def blocks() -> Iterator[Block]:
+        for start, xyz in stored.blocks():
+            yield Block(start, calibration.apply(xyz) if calibration else xyz)
+
+    plain = replace(method, calibration=None, noise_variance=method.noise_variance_in_force)
+    return replace(stored, blocks=blocks), plain
+
+
+def _matched(ours: Recording, theirs: Recording, method: Method, fit: Fit, rate: float) -> Beside:
+    residual = float(np.sqrt(np.mean(fit.residuals[fit.agrees] ** 2)))
+    samples = fit.ours[fit.agrees].reshape(-1, 3)
+    variances, directions = np.linalg.eigh(np.cov(samples.T))
+    moved = variances >= min(max(_ABOVE_RESIDUAL * residual, _LEAST_MOVEMENT_G) ** 2, variances[-1])
+    gains = np.linalg.svd(directions[:, moved].T @ fit.matrix, compute_uv=False)
+    axes = _axes(fit.matrix.T, fit.offset) if moved.all() else None
+    timing = _timing(ours, theirs, fit.time_map, rate)
+
+    summary = f"{theirs.name} shows the same movement over {span_text(timing.overlap_s)}"
+    if not fit.agrees.all():
+        summary += f", but for {1 - fit.agrees.mean():.0%} of it"
+    worst = max(gains, key=lambda gain: abs(gain - 1))
+    same_scale = abs(worst - 1) <= _MOST_GAIN_ERROR
+    if not same_scale:
+        summary += f"; yet it does not match, since it reads {worst:.2f} times as much in one direction"
+    if not axes:
+        summary += "; that took too few directions to tell rotation, gains and offsets, so turn the loggers as well"
+    rotation = _nearest_orthogonal(fit.matrix.T if axes else fit.theirs[fit.agrees].reshape(-1, 3).T @ samples)
+    return Beside(
+        theirs.name,
+        "match" if same_scale else "no match",
+        summary,
+        timing,
+        axes,
+        1000 * residual,
+        _agreement(ours, _on_our_slots(ours, theirs, fit.time_map, rate, rotation), method),
+        _excerpt(fit, rate),
+    )
+
+
+def _timing(ours: Recording, theirs: Recording, time_map: TimeMap, rate: float) -> Timing:
+    slope, start = time_map.line
+    start /= rate
+    first, end = max(-start / slope, 0), min((theirs.length / theirs.rate - start) / slope, ours.length / ours.rate)
+    lag, lag_from = start + (slope - 1) * first, "first samples"
+    if ours.start and theirs.start:
+        starts = ours.start, theirs.start
+        if not (ours.start.tzinfo and theirs.start.tzinfo):
+            starts = ours.start.replace(tzinfo=None), theirs.start.replace(tzinfo=None)
+        by_clocks = lag + (starts[1] - starts[0]).total_seconds()
+        if abs(by_clocks) <= _MOST_LAG_SECONDS:
+            lag, lag_from = by_clocks, "clocks"
+    return Timing(lag, lag_from, 1e6 * (slope - 1), end - first)
+
+
+def _nearest_orthogonal(matrix: Floats) -> Floats:
+    left, _, right = np.linalg.svd(matrix)
+    orthogonal: Floats = left @ right
+    return orthogonal
+
+
+def _axes(matrix: Floats, offset: Floats) -> Axes:
+    """Whichever logger's axes the gains lie on, the rotation is the orthogonal factor of the matrix."""
+    from scipy.optimize import linear_sum_assignment
+
+    rotation = _nearest_orthogonal(matrix)
+    theirs, ours = matrix @ rotation.T, rotation.T @ matrix
+    left_over = [np.linalg.norm(each - np.diag(each.diagonal())) for each in (theirs, ours)]
+    gains, gain_axes = (ours, "dump") if left_over[1] < _CLEARLY_BETTER * left_over[0] else (theirs, "recording")
+    mirrored = bool(np.linalg.det(rotation) < 0)
+    trace = rotation.trace() - 2 * mirrored * rotation.diagonal().min()
+    nearest = zip(*linear_sum_assignment(np.abs(rotation), maximize=True), strict=True)
+    return Axes(
+        rotation=rotation.tolist(),
+        rotation_deg=float(np.degrees(np.arccos(np.clip((trace - 1) / 2, -1, 1)))),
+        mirrored=mirrored,
+        axes=["-" * bool(rotation[row, column] < 0) + "xyz"[column] for row, column in nearest],
+        gain=gains.diagonal().tolist(),
+        gain_axes=gain_axes,
+        offset_mg=(1000 * offset).tolist(),
+    )
+
+
+def _on_our_slots(ours: Recording, theirs: Recording, time_map: TimeMap, rate: float, rotation: Floats) -> Recording:
+    """To the nearest slot, and turned onto our axes. Gain and offset stay, since they are what may disagree."""
+    slope, start = time_map.line
+    paced = resample(theirs, ours.rate / slope)
+    shift = round(start / rate * paced.rate)
+
+    def blocks() -> Iterator[Block]:
+        for first, xyz in paced.blocks():
+            if len(shared := xyz[max(shift - first, 0) : max(ours.length + shift - first, 0)]):
+                yield Block(max(first - shift, 0), shared @ rotation)
+
+    return replace(ours, blocks=blocks)
+
+
+def _agreement(ours: Recording, theirs: Recording, method: Method) -> list[Agreement]:
+    """Empty unless both recorded at least two epochs whole."""
+    own, other = _whole_epochs(ours, method), _whole_epochs(theirs, method)
+    _, own_rows, other_rows = np.intersect1d(own.index, other.index, return_indices=True)
+    if len(own_rows) < 2:
+        return []
+    return [
+        Agreement(signal.name, signal.unit, own.values[own_rows, column], other.values[other_rows, column])
+        for column, signal in enumerate(method.resolve(ours.rate))
+    ]
+
+
+def _whole_epochs(recording: Recording, method: Method) -> IdealEpochs:
+    model = IdealModel(recording.rate, method)
+    parts = [*(model.feed(start, xyz) for start, xyz in recording.blocks()), model.finish(recording.length)]
+    epochs = IdealEpochs(*map(np.concatenate, zip(*parts, strict=True)))
+    return IdealEpochs(*(column[epochs.samples == recording.rate * method.epoch] for column in epochs))
+
+
+def _excerpt(fit: Fit, rate: float) -> Excerpt:
+    """Of the livelier half of the windows, the one with the median residual."""
+    movement = fit.ours.var(axis=1).sum(axis=1)
+    lively = np.flatnonzero(movement >= np.median(movement))
+    row = lively[np.argsort((fit.residuals[lively] ** 2).sum(axis=(1, 2)))[len(lively) // 2]]
+    back = np.linalg.pinv(fit.matrix, rtol=_MOST_GAIN_ERROR)
+    return Excerpt(fit.positions[row] / rate, fit.ours[row], fit.ours[row] + fit.residuals[row] @ back)

@@ -1,0 +1,23 @@
+"""Whether the sensor, the clock and the log behaved. A device can compute rightly from wrong samples."""
+
+from ...dump import Dump, read_dump
+from ...support.files import PathLike
+from .findings import KINDS, Health, HealthFinding
+from .log import check_log
+from .sensor import SensorChecks
+
+__all__ = ["Health", "HealthFinding", "check_health"]
+
+
+def check_health(dump: Dump | PathLike | bytes) -> Health:
+    """Look for faults of the device in a dump, a dump's file or its bytes. This runs neither reference.
+
+    Raises InputError if the file is not a dump.
+    """
+    dump = dump if isinstance(dump, Dump) else read_dump(dump)
+    health = Health()
+    check_log(dump, health)
+    for segment in dump.segments:
+        SensorChecks(segment, health).run()
+    health.findings.sort(key=lambda each: (each.session or 0, each.segment or 0, KINDS.index(each.kind)))
+    return health

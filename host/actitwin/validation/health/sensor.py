@@ -1,0 +1,239 @@
+"""Signs of a faulty or wrongly set up sensor. docs/validation.md gives each rule.
+
+A sign counts only if it lasts, since a wrist or a table can show nearly any of them for a moment.
+"""
+
+import numpy as np
+
+from ...dump import Segment
+from ...dump.headers import REPLAY_TOKEN
+from ...dump.spans import spans
+from ...signals.arithmetic import COUNTS_PER_G, HIGHEST_COUNT
+from ...support.array_types import Flags, Integers
+from .findings import Health, Kind, extent, found
+from .windows import Details, Windows, of_epochs, of_samples
+
+#: Fewer windows than this show nothing.
+_LEAST_WINDOWS = 3
+#: A window's movement, in g: beyond it the device is surely being moved, and below it surely at rest.
+_LIVELY_G, _CALM_G = 0.05, 0.02
+
+# At 10 Hz or more, the data sheet's noise changes at least 1 sample in 60 of a sensor at rest.
+_STUCK_SAMPLES, _STUCK_SAMPLES_IF_ALL = 1200, 300
+_STUCK_SECONDS = 60
+#: At 1 Hz the noise can stay within one count, so a held value must outlast any posture in sleep.
+_STUCK_SECONDS_AT_1_HZ = 3 * 3600
+
+#: Uncalibrated, an offset of 40 mg on each axis, 3 % of gain and 1 % of skew can add up to 11 %.
+_GRAVITY_TOLERANCE = 0.15
+#: Longer than a lift, a bend in the road or an aircraft's turn.
+_GRAVITY_SECONDS, _GRAVITY_SHARE = 300, 0.2
+#: The likely cause, by the least and the greatest reading of gravity that it gives.
+_GRAVITY_CAUSES = {
+    (0.0, 0.1): "the sensor's high-pass filter is on, or it gives no real data",
+    (0.2, 0.6): "the gain is too low, as when the sensor's range is wider than ±8 g or its samples are shifted down",
+    (1.7, 4.6): "the gain is too high, as when the sensor's range is narrower than ±8 g or its samples are shifted up",
+}
+
+_DEAD_SECONDS = 180
+#: A change of posture, in g, and the share of it that can leak into a dead axis.
+_TURN_G, _LEAK = 0.1, 0.03
+_DEAD_TURNS_SECONDS = 60
+
+_SAMPLE_BITS = 12
+_BITS_SECONDS = 300
+#: Chance alone leaves this many bits equal once in a million times.
+_BITS_OF_EVIDENCE = 20
+
+#: Of the jumps. A sound sensor repeats a sample after fewer than one in a thousand.
+_ECHO_SHARE, _LEAST_ECHOES = 0.05, 10
+
+_CLIPPED_SHARE = 0.001
+_AT_THE_RAIL_SECONDS = 10
+
+#: On each axis, in g. Analyses take less than 13 mg for stillness, and would find none.
+_MOST_NOISE_G = 0.015
+#: The vibration of a vehicle looks like noise, but ends within this time.
+_NOISE_SECONDS, _NOISE_SHARE = 12 * 3600, 0.98
+_NOISE_FLOOR_PERCENTILE = 10
+
+
+class SensorChecks:
+    """One segment's. A window that one finding explains is left out of the later checks."""
+
+    def __init__(self, segment: Segment, health: Health) -> None:
+        self._segment, self._health = segment, health
+        self._windows: Windows
+        self._details: Details | None
+        self._windows, self._details = of_samples(segment) or (of_epochs(segment), None)
+        self._unexplained = np.ones(len(self._windows.slots), np.bool_)
+
+    def run(self) -> None:
+        self._clipping()
+        self._stuck()
+        for axis in range(3):
+            self._dead_axis(axis)
+        self._gravity()
+        if self._details:
+            self._unused_bits(self._details)
+            self._repeats(self._details)
+            self._noise(self._details)
+
+    def _can_check(self, kind: Kind, telling: Flags) -> bool:
+        enough = bool(np.count_nonzero(telling) >= _LEAST_WINDOWS)
+        if enough:
+            self._health.checked.add(kind)
+        return enough
+
+    def _lasting(self, bad: Flags, telling: Flags, seconds: float, share: float = 1.0) -> Flags:
+        """The bad windows in runs of `seconds`; or all, if they are `share` of those that can tell good from bad."""
+        rows = np.flatnonzero(telling)
+        is_bad = bad[rows]
+        if np.count_nonzero(is_bad) < max(share * len(rows), _LEAST_WINDOWS):
+            run = np.cumsum(~is_bad)
+            samples = np.bincount(run, is_bad * self._windows.samples[rows])
+            is_bad &= samples[run] >= seconds * self._segment.rate
+        lasting = np.zeros_like(bad)
+        lasting[rows[is_bad]] = True
+        return lasting
+
+    def _stretches(self, bad: Flags, telling: Flags) -> Integers:
+        """Bad windows belong to one stretch until a good one comes between."""
+        rows = np.flatnonzero(telling | bad)
+        runs = np.flatnonzero(np.diff(bad[rows], prepend=False, append=False)).reshape(-1, 2)
+        return np.column_stack([self._windows.slots[rows[runs[:, 0]], 0], self._windows.slots[rows[runs[:, 1] - 1], 1]])
+
+    def _explain(self, stretches: Integers) -> None:
+        for first, end in np.searchsorted(self._windows.slots[:, 0], stretches).tolist():
+            self._unexplained[first:end] = False
+
+    def _report(self, kind: Kind, stretches: Integers, text: str, cause: str) -> None:
+        text = f"{text} for {extent(self._segment, stretches)}"
+        self._health.findings.append(found(self._segment, kind, stretches, text, cause))
+
+    def _clipping(self) -> None:
+        segment, epochs = self._segment, self._segment.epochs
+        if not len(epochs.number):
+            return
+        self._health.checked.add("clipping")
+        clipped, share = int(epochs.clipped.sum()), epochs.clipped.sum() / epochs.samples.sum()
+        at_the_rail = epochs.clipped[epochs.clipped == epochs.samples].sum() >= _AT_THE_RAIL_SECONDS * segment.rate
+        if at_the_rail or (share >= _CLIPPED_SHARE and clipped >= segment.rate):
+            numbers = epochs.number[epochs.clipped > 0]
+            where = spans(numbers, numbers + 1) * segment.header.configuration.slots
+            text = f"{clipped:,} samples ({share:.2%}) are clipped at ±{HIGHEST_COUNT / COUNTS_PER_G:.1f} g"
+            cause = "an axis is jammed at its limit" if at_the_rail else "hard knocks, or a gain that is too high"
+            self._health.findings.append(found(segment, "clipping", where, text, cause))
+
+    def _stuck(self) -> None:
+        windows, rate = self._windows, self._segment.rate
+        telling = windows.samples > 1
+        if windows.samples[telling].sum() < _STUCK_SAMPLES_IF_ALL:
+            return
+        self._health.checked.add("stuck")
+        seconds = _STUCK_SECONDS_AT_1_HZ if rate == 1 else max(_STUCK_SECONDS, _STUCK_SAMPLES / rate)
+        stuck = windows.held if windows.held[telling].all() else self._lasting(windows.held, telling, seconds)
+        if stuck.any():
+            cause = "the sensor is stuck, since one that works shows some noise even at rest"
+            if rate == 1:
+                cause = "the sensor is stuck, unless nothing touched the device in all that time"
+            if self._segment.header.token == REPLAY_TOKEN:
+                cause = "the sensor is stuck, or the recording that was replayed holds one value, as in idle sleep"
+            stretches = self._stretches(stuck, telling)
+            self._report("stuck", stretches, "the samples do not change", cause)
+            self._explain(stretches)
+
+    def _dead_axis(self, axis: int) -> None:
+        own, others = self._windows.movement[:, axis], np.delete(self._windows.movement, axis, axis=1)
+        # Filters ring on in an axis that has died, but by less than a count can.
+        frozen = own < (1e-4 if self._details is None else 1e-9)
+        telling = (np.fmax(*others.T) > _LIVELY_G) & ~np.isnan(own)
+        if not self._can_check("dead axis", telling):
+            return
+        dead = self._lasting(frozen, telling, _DEAD_SECONDS)
+        if self._details and not dead.any():
+            # A dead axis may still have noise. It then stays put while the device is turned this way and that.
+            change = np.abs(np.diff(self._details.mean, axis=0, prepend=self._details.mean[:1]))
+            turn = np.delete(change, axis, axis=1).max(axis=1)
+            telling = turn > _TURN_G
+            unmoved = (change[:, axis] < _LEAK * turn + 1 / COUNTS_PER_G) & (own < _CALM_G)
+            dead = self._lasting(unmoved, telling, _DEAD_TURNS_SECONDS, share=np.inf)
+        if dead.any():
+            stretches, name = self._stretches(dead, telling), "xyz"[axis]
+            cause = f"the {name} axis is dead or switched off"
+            self._report("dead axis", stretches, f"{name} stays still while the other axes move,", cause)
+            # It was as dead during the rest before and after.
+            self._explain(self._stretches(dead | ~telling, telling))
+
+    def _gravity(self) -> None:
+        least, estimate, most = self._windows.gravity.T
+        telling = self._unexplained & ~np.isnan(estimate)
+        if not self._can_check("gravity", telling):
+            return
+        doubt = most - least
+        too_low, too_high = most < 1 - _GRAVITY_TOLERANCE, least > 1 + _GRAVITY_TOLERANCE
+        wrong = self._lasting(too_low | too_high, telling, _GRAVITY_SECONDS, _GRAVITY_SHARE)
+        chosen = wrong if wrong.any() else telling
+        readings = estimate[chosen & (doubt <= max(_CALM_G, np.percentile(doubt[chosen], 25)))]
+        reading = float(np.percentile(readings, 50, method="nearest"))
+        if wrong.any() or doubt[chosen].min() < _CALM_G:
+            self._health.record("gravity_g", reading, ideal=1)
+        if not wrong.any():
+            return
+        cause = "an axis is dead, or has the wrong gain or offset"
+        # Only a fault of all three axes gives the same reading in every posture.
+        if np.mean(np.abs(readings - reading) <= _GRAVITY_TOLERANCE * max(reading, _CALM_G)) > 1 - _GRAVITY_SHARE:
+            causes = (text for (low, high), text in _GRAVITY_CAUSES.items() if low <= reading <= high)
+            uniform = np.mean(wrong[telling]) > 1 - _GRAVITY_SHARE or len(self._stretches(wrong, telling)) == 1
+            cause = next(causes, cause) if uniform or reading > 1 else cause
+        stretches = self._stretches(wrong, telling & (doubt < _CALM_G))
+        self._report("gravity", stretches, f"gravity reads {reading:.2f} g instead of 1 g", cause)
+
+    def _unused_bits(self, details: Details) -> None:
+        telling = details.changing_bits != 0
+        if not self._can_check("unused bits", telling):
+            return
+        coarse = self._lasting(details.changing_bits & 1 == 0, telling, _BITS_SECONDS)
+        if not coarse.any():
+            return
+        changing = int(np.bitwise_or.reduce(details.changing_bits[coarse]))
+        unused = (changing & -changing).bit_length() - 1
+        levels = sum(len(np.unique(axis)) - 1 for axis in details.first_sample[coarse].T)
+        if levels * unused >= _BITS_OF_EVIDENCE:
+            used = _SAMPLE_BITS - unused
+            causes = {
+                10: "the sensor is in normal mode or is read through its FIFO, and both give 10 bits",
+                8: "the sensor is in low-power mode, or only its high bytes are read",
+            }
+            step = f"{1000 * 2**unused / COUNTS_PER_G:g} mg"
+            text = f"only {used} of the {_SAMPLE_BITS} bits are used, in steps of {step},"
+            cause = causes.get(used, "the samples are shifted up, or come from a coarser sensor")
+            self._report("unused bits", self._stretches(coarse, telling), text, cause)
+
+    def _repeats(self, details: Details) -> None:
+        # A lone jump may be the device being put down, and a coarse sensor repeats samples by chance.
+        telling = details.jumps >= _LEAST_WINDOWS
+        if not self._can_check("repeats", telling):
+            return
+        echoing = self._lasting(details.echoes > 0, telling, _STUCK_SECONDS, share=0.5)
+        echoes, jumps = int(details.echoes[echoing].sum()), int(details.jumps[echoing].sum())
+        if echoes >= max(_ECHO_SHARE * jumps, _LEAST_ECHOES):
+            text = f"in brisk movement, {echoes / jumps:.0%} of new samples are repeated,"
+            cause = "the sensor converts more slowly than it is read, so its data rate is set too low"
+            self._report("repeats", self._stretches(echoing, telling), text, cause)
+
+    def _noise(self, details: Details) -> None:
+        if self._segment.rate == 1:
+            return  # Sampled that slowly, all movement looks like noise.
+        level = np.sqrt(np.mean(self._windows.movement**2, axis=1))
+        loud = details.white & (level > _MOST_NOISE_G)
+        telling = self._unexplained & (loud | (level <= _MOST_NOISE_G))
+        if not self._can_check("noise", telling):
+            return
+        noisy = self._lasting(loud, telling, _NOISE_SECONDS, _NOISE_SHARE)
+        floor = 1000 * float(np.percentile(level[noisy if noisy.any() else telling], _NOISE_FLOOR_PERCENTILE))
+        self._health.record("noise_mg", floor, ideal=0)
+        if noisy.any():
+            cause = "a noisy supply, a bad wire or a damaged sensor, unless the device was vibrating all that time"
+            text = f"the noise is {floor:.0f} mg even at its quietest,"
+            self._report("noise", self._stretches(noisy, telling), text, cause)

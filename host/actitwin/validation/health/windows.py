@@ -1,0 +1,158 @@
+"""A segment cut into short windows, each reduced to the few numbers that show how the sensor behaved."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...dump import Segment
+from ...reference.scales import to_physical
+from ...signals.arithmetic import COUNTS_PER_G
+from ...support.array_types import Counts, Flags, Integers
+
+#: Single precision is ample for a check, and a full chip has a million windows.
+Figures = NDArray[np.float32]
+
+_WINDOW_SECONDS = 5
+_LEAST_SAMPLES = 10
+_SAMPLES_AT_ONCE = 1 << 15
+#: 80 mg. That is more than one step of even an 8-bit sensor, so flicker at rest is never a jump.
+_JUMP_COUNTS = 20
+#: Three standard errors of a correlation over the 150 values of a window at 10 Hz.
+_MOST_CORRELATION = 0.25
+
+#: A swinging arm adds to the mean acceleration, by less than this many standard deviations of the movement.
+_SWING = 0.5
+#: The same for the mean of the norm, in multiples of a signal that measures movement. The first one stored is used.
+_SWING_BY_SIGNAL = {"mad_ufm": 1.5, "ai_ufxyz": 1.7, "hfen": 1.5, "eeac": 1.5}
+#: With none of those: what movement may add to the mean norm even in a recording's calmest epoch, in g.
+_UNSEEN_SWING_G = 0.6
+#: Signals that measure the movement of each axis alone.
+_BY_AXIS = ("mad_uf", "mad_f", "pim_f")
+
+
+class Windows(NamedTuple):
+    """What both samples and epochs can show, with a row for each window. NaN where they cannot."""
+
+    #: First and end slot.
+    slots: Integers
+    samples: NDArray[np.int32]
+    #: Whether all of its samples are equal.
+    held: Flags
+    #: The size of gravity as the sensor reads it, in g: the least that it can be, an estimate, and the most.
+    gravity: Figures
+    #: How far each axis strays from its mean, in g.
+    movement: Figures
+
+
+class Details(NamedTuple):
+    """What only samples can show, for the same windows."""
+
+    #: Of each axis, in g.
+    mean: Figures
+    first_sample: Counts
+    #: The bits that change from one sample to the next, on any axis.
+    changing_bits: NDArray[np.int16]
+    #: The large steps, and those of them after which the sample comes again unchanged.
+    jumps: NDArray[np.int16]
+    echoes: NDArray[np.int16]
+    #: Whether a sample says nothing about the next two, as in noise.
+    white: Flags
+
+
+def of_samples(segment: Segment) -> tuple[Windows, Details] | None:
+    """None if the samples do not fill one window."""
+    size = max(_WINDOW_SECONDS * segment.rate, _LEAST_SAMPLES)
+    parts = [_reduce(segment, slots, counts) for slots, counts in _cut(segment, size)]
+    if not parts:
+        return None
+    windows, details = (
+        [np.concatenate(column) for column in zip(*kind, strict=True)] for kind in zip(*parts, strict=True)
+    )
+    return Windows(*windows), Details(*details)
+
+
+def _cut(segment: Segment, size: int) -> Iterator[tuple[Integers, Counts]]:
+    """Each window's first and end slot, and its counts as (axis, window, sample). A window runs on across a gap."""
+    for slots, counts in _gathered(segment, _SAMPLES_AT_ONCE // size * size):
+        if whole := len(slots) // size * size:
+            bounds = np.column_stack([slots[:whole:size], slots[size - 1 : whole : size] + 1])
+            yield bounds, np.ascontiguousarray(counts[:whole].T).reshape(3, -1, size)
+
+
+def _gathered(segment: Segment, count: int) -> Iterator[tuple[Integers, Counts]]:
+    """Slots and their samples, `count` at a time, and then the rest."""
+    slots, counts, waiting = [np.empty(0, np.int64)], [np.empty((0, 3), np.int16)], 0
+    for first, run in segment.samples():
+        slots.append(np.arange(first, first + len(run)))
+        counts.append(run)
+        waiting += len(run)
+        if waiting >= count:
+            all_slots, all_counts, waiting = np.concatenate(slots), np.concatenate(counts), waiting % count
+            ready = len(all_slots) - waiting
+            for at in range(0, ready, count):
+                yield all_slots[at : at + count], all_counts[at : at + count]
+            slots, counts = [all_slots[ready:]], [all_counts[ready:]]
+    yield np.concatenate(slots), np.concatenate(counts)
+
+
+def _reduce(segment: Segment, slots: Integers, counts: Counts) -> tuple[Windows, Details]:
+    size = counts.shape[2]
+    # Taken from the first sample, so that an axis that never changes has a variance of exactly 0.
+    centred = (counts - counts[:, :, :1]).astype(np.float32)
+    shift = np.einsum("aws->aw", centred) / size
+    centred -= shift[:, :, None]
+    variance, *covariances = (
+        np.einsum("aws,aws->wa", centred[:, :, lag:], centred[:, :, : size - lag]) / size for lag in range(3)
+    )
+    power = variance.sum(axis=1)
+    white = np.all([np.abs(each.sum(axis=1)) < _MOST_CORRELATION * power for each in covariances], axis=0)
+
+    mean = ((counts[:, :, 0] + shift) / COUNTS_PER_G).T
+    calibration = segment.settings.calibration
+    pull = np.linalg.norm(calibration.apply(mean.astype(np.float64)) if calibration else mean, axis=1)
+    spread = np.sqrt(power) / COUNTS_PER_G
+    # However the device turns, its acceleration averages out to gravity, so its root mean square is no less.
+    gravity = np.column_stack([pull - _SWING * spread, pull, np.hypot(pull, spread)]).astype(np.float32)
+
+    steps = np.abs(counts[:, :, 1:] - counts[:, :, :-1]).max(axis=0)
+    jumped = steps[:, :-1] >= _JUMP_COUNTS
+    jumps, echoes = (each.sum(axis=1, dtype=np.int16) for each in (jumped, jumped & (steps[:, 1:] == 0)))
+    bits = np.bitwise_or.reduce(np.bitwise_or.reduce(counts ^ counts[:, :, :1], axis=0), axis=1)
+    return (
+        Windows(slots, np.full(len(slots), size, np.int32), bits == 0, gravity, np.sqrt(variance) / COUNTS_PER_G),
+        Details(mean, counts[:, :, 0].T.copy(), bits, jumps, echoes, white),
+    )
+
+
+def of_epochs(segment: Segment) -> Windows:
+    """Each epoch is a window. What it shows depends on the signals that were chosen."""
+    epochs, length = segment.epochs, segment.header.configuration.slots
+    norm, swing, movement = (np.full((len(epochs.number), *shape), np.nan, np.float32) for shape in ((), (), (3,)))
+    for rows in epochs.pieces():
+        means = _means(segment, rows)
+        norm[rows] = _mean_norm(means)
+        swing[rows] = next((means[name] * times for name, times in _SWING_BY_SIGNAL.items() if name in means), np.nan)
+        for column, axis in enumerate("xyz"):
+            movement[rows, column] = next((means[stem + axis] for stem in _BY_AXIS if stem + axis in means), np.nan)
+    least = np.full_like(norm, norm.min(initial=np.inf) - _UNSEEN_SWING_G) if np.isnan(swing).all() else norm - swing
+    slots = np.column_stack([epochs.number, epochs.number + 1]) * length
+    return Windows(slots, epochs.samples.astype(np.int32), epochs.stuck, np.column_stack([least, norm, norm]), movement)
+
+
+def _means(segment: Segment, rows: slice) -> dict[str, Figures]:
+    """The stored signals, with the integrals turned into means."""
+    names, samples = segment.settings.signals, segment.epochs.samples[rows]
+    values = to_physical(segment.epochs.values[rows], samples, names, segment.rate)
+    values[:, [name.startswith("pim_") for name in names]] *= segment.rate / samples[:, None]
+    return dict(zip(names, values.astype(np.float32).T, strict=True))
+
+
+def _mean_norm(means: dict[str, Figures]) -> Figures | float:
+    if "en" in means:
+        return means["en"]
+    # ENMO is the norm's mean excess over 1 g, and PIM(UFNM) is that excess plus the mean shortfall.
+    if "enmo" in means and "pim_ufnm" in means:
+        return 1 + 2 * means["enmo"] - means["pim_ufnm"]
+    return 1 + means["enmo"] if "enmo" in means else np.nan
