@@ -14,6 +14,7 @@ import polars as pl
 from ..dump import Dump, looks_like_dump, read_dump
 from ..dump.as_recording import warn_of_damage
 from ..errors import DataWarning, InputError
+from ..export.tables import owner_columns
 from ..recordings import Recording
 from ..support.batch import run_batch
 from ..support.files import PathLike
@@ -51,7 +52,9 @@ class Cohort(Generic[T]):
     def stacked(self, tables: Iterable[pl.DataFrame]) -> pl.DataFrame:
         """A table for each result as one, with `file` as its first column, and `subject` and `device` as its last."""
         return pl.concat(
-            rows.select(pl.lit(facts["source"]).alias("file"), pl.all(), **_wearer_columns(facts))
+            rows.select(
+                pl.lit(facts["source"]).alias("file"), pl.all(), **owner_columns(facts["subject"], facts["device"])
+            )
             for rows, facts in zip(tables, self.facts, strict=True)
         )
 
@@ -66,9 +69,18 @@ class _Outcome(NamedTuple, Generic[T]):
 
 
 def over(
-    work: Callable[[Any], T], sources: Sources, read: _AnyReader, jobs: int | None, scheduler: str | None
+    work: Callable[[Any], T],
+    sources: Sources,
+    read: _AnyReader,
+    jobs: int | None,
+    scheduler: str | None,
+    *,
+    prepare: Callable[[Any], Any] | None = None,
 ) -> Cohort[T]:
-    """`work` takes each recording or dump that `read` gives. Raises InputError only if there is no result at all."""
+    """`work` takes each recording or dump that is given or that `read` gives, once it has been through `prepare`.
+
+    Raises InputError only if there is no result at all.
+    """
     given: list[Any] = [sources] if isinstance(sources, Recording | str | os.PathLike) else list(sources)
     if not given:
         raise InputError("there are no recordings to analyse")
@@ -77,10 +89,10 @@ def over(
             raise InputError("a cluster works on files: give paths, not recordings in memory")
         held = dict(zip(map(Path, _distinct_names(given)), given, strict=True))
         paths = list(held)
-        batch = run_batch(partial(_one_file, work, held.__getitem__), paths, jobs=1)
+        batch = run_batch(partial(_one_file, work, held.__getitem__, prepare), paths, jobs=1)
     elif all(isinstance(each, str | os.PathLike) for each in given):
         paths = _each_once(given)
-        batch = run_batch(partial(_one_file, work, read), paths, jobs=jobs, scheduler=scheduler)
+        batch = run_batch(partial(_one_file, work, read, prepare), paths, jobs=jobs, scheduler=scheduler)
     else:
         raise InputError("give either paths or Recordings; `from_array` makes a Recording of an array")
     cohort: Cohort[T] = Cohort(list(map(name_of, paths)), {}, batch.failures, [])
@@ -110,20 +122,24 @@ def dump_or_recording(read: Reader, path: Path) -> Recording | list[Recording] |
     return dump
 
 
-def _one_file(work: Callable[[Any], T], read: _AnyReader, path: Path) -> list[_Outcome[T]]:
-    found = read(path)
-    if isinstance(found, list) and len(found) > 1:
-        return [_one_subject(work, each, f"subject {each.subject}" if each.subject else "no subject") for each in found]
-    source = found[0] if isinstance(found, list) else found
-    return [_Outcome("", _facts(source), _warning_once(work, source, ""))]
+def _one_file(
+    work: Callable[[Any], T], read: _AnyReader, prepare: Callable[[Any], Any] | None, path: Path
+) -> list[_Outcome[T]]:
+    sources = found if isinstance(found := read(path), list) else [found]
+    sources = list(map(prepare, sources)) if prepare else sources
+    if len(sources) == 1:
+        return [_Outcome("", _facts(sources[0]), _warning_once(work, sources[0], ""))]
+    return [_one_subject(work, each) for each in sources]
 
 
-def _one_subject(work: Callable[[Any], T], recording: Recording, whose: str) -> _Outcome[T]:
+def _one_subject(work: Callable[[Any], T], source: Recording | Dump) -> _Outcome[T]:
     """One subject's unusable recording must not cost the others in the file theirs."""
+    facts = _facts(source)
+    whose = f"subject {facts['subject']}" if facts["subject"] else "no subject"
     try:
-        return _Outcome(whose, _facts(recording), _warning_once(work, recording, f"{whose}: "))
+        return _Outcome(whose, facts, _warning_once(work, source, f"{whose}: "))
     except InputError as refusal:
-        return _Outcome(whose, _facts(recording), refusal)
+        return _Outcome(whose, facts, refusal)
 
 
 def _warning_once(work: Callable[[Any], T], source: Recording | Dump, prefix: str) -> T:
@@ -138,13 +154,12 @@ def _warning_once(work: Callable[[Any], T], source: Recording | Dump, prefix: st
 
 def _facts(source: Recording | Dump) -> dict[str, Any]:
     if isinstance(source, Dump):
-        return {"format": "actitwin dump", "damage": list(map(str, source.damage))}
-    facts = {"format": source.format, "rate_hz": source.rate, "notes": source.notes, "damage": source.damage}
-    return facts | {name: getattr(source, name, None) or None for name in ("subject", "device")}
-
-
-def _wearer_columns(facts: dict[str, Any]) -> dict[str, pl.Expr]:
-    return {name: pl.lit(facts.get(name), pl.String) for name in ("subject", "device")}
+        devices = dict.fromkeys(segment.header.device for segment in source.segments)
+        owner = {"subject": ", ".join(source.subjects), "device": ", ".join(devices)}
+        return {"format": "actitwin dump", "damage": list(map(str, source.damage)), **owner}
+    # A file of epochs has the rest of a recording's facts, but may name no owner.
+    owner = {name: getattr(source, name, None) or "" for name in ("subject", "device")}
+    return {"format": source.format, "rate_hz": source.rate, "notes": source.notes, "damage": source.damage, **owner}
 
 
 def _distinct_names(recordings: list[Recording]) -> list[str]:

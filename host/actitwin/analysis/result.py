@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
+from .. import __version__
 from ..errors import InputError
 from ..export.overwriting import refuse_overwriting
 from ..export.writers import write_table
@@ -51,8 +52,10 @@ class Result:
         """Write the figure as PNG, SVG or PDF. Raises InputError as `save` does."""
         self._spare_inputs(path)
         format = figure_format(path)
+        # By this mark a later run knows that the file is ours to replace.
+        maker = {"Software" if format == "png" else "Creator": f"actitwin {__version__}"}
         with whole_file(path) as scratch:
-            self.figure().savefig(scratch, format=format)
+            self.figure().savefig(scratch, format=format, metadata=maker)
 
     def _spare_inputs(self, path: PathLike) -> None:
         inputs = [each["source"] for each in self.method["recordings"]] + self.method["left_out"]

@@ -17,7 +17,7 @@ from .analysis_options import (
     check_outputs,
     conclude,
     numbers_in,
-    running,
+    running_by_subject,
     show,
     warn_of_unused,
     write_extra,
@@ -63,7 +63,7 @@ def calibrate(
     one = fitting.together or len(recordings) == 1
     targets = {} if one else _files_in(output, recordings)
     check_outputs(recordings, [table], figure, [output] if one else list(targets.values()))
-    result = analysis.calibrate(recordings, **asdict(fitting), **running(reading, cohort))
+    result = analysis.calibrate(recordings, **asdict(fitting), **running_by_subject(reading, cohort))
     rows = result.table.rows(named=True)
     for row in rows:
         calibration = result.calibrations[row["file"]]
@@ -127,7 +127,7 @@ def compare(
 
     method = options.method()
     check_outputs([*recordings, options.calibration], [output, comparing.per_recording], figure)
-    shared = {"statistic": comparing.statistic, **running(reading, cohort)}
+    shared = {"statistic": comparing.statistic, **running_by_subject(reading, cohort)}
     result: Compared | ThresholdCurves
     if comparing.thresholds:
         if comparing.spectra or options.threshold:
@@ -206,7 +206,7 @@ def sweep(
         bits=numbers_in(sweeping.bits, int, "--bits"),
         flash_mib=sweeping.flash_mib,
         spectra=bool(sweeping.spectra),
-        **running(reading, cohort),
+        **running_by_subject(reading, cohort),
     )
     _show_settings(result.table)
     for part, paths in ((result.matrices, sweeping.matrices), (result.spectra, sweeping.spectra)):
@@ -270,12 +270,12 @@ def spectrum(
         raise InputError("--overlay is a way to draw the figure: give --figure too")
     warn_of_unused(method, datasets)
     result = analysis.spectrum(
-        recordings, [*datasets, *method.signals], method, **asdict(layout), **running(reading, cohort)
+        recordings, [*datasets, *method.signals], method, **asdict(layout), **running_by_subject(reading, cohort)
     )
     summary = result.table.group_by("file", "name", "subject", "device", maintain_order=True).agg(
         from_hz=pl.col("low").min(), to_hz=pl.col("high").max(), bins=pl.len(), variance=pl.col("power").sum()
     )
     shown = summary if output or figure else result.table
-    wearer = [name for name in ("subject", "device") if shown[name].is_not_null().any()]
+    wearer = [name for name in ("subject", "device") if (shown[name] != "").any()]
     show(shown.select(pl.exclude("subject", "device"), *wearer), ".4g")
     conclude(result, output, figure)

@@ -63,7 +63,7 @@ def warn_of_unused(method: "Method", datasets: Sequence[str] = ()) -> None:
     steps = [DATASETS[name] for name in with_inputs([*datasets, *(name for each in signals for name in each.datasets)])]
     uses = {
         "epoch": (signals, "signals, and not for datasets"),
-        "threshold": (accumulators & {"crossings", "time_above"}, "ZCM and TAT"),
+        "threshold": (any(signal.takes_threshold for signal in signals), "ZCM and TAT"),
         "filter_start": (any(step.filter for step in steps), "what passes through a Butterworth filter"),
         "filter_order": (any(step.filter == "band" for step in steps), "what passes through the 0.25-2.5 Hz band-pass"),
         "noise_variance": ("ai" in accumulators, "AI over whole epochs"),
@@ -78,6 +78,11 @@ def warn_of_unused(method: "Method", datasets: Sequence[str] = ()) -> None:
 
 def running(reading: Reading, cohort: Cohort) -> dict[str, Any]:
     return {"read": reading.read, **asdict(cohort)}
+
+
+def running_by_subject(reading: Reading, cohort: Cohort) -> dict[str, Any]:
+    """For the analyses that take each subject of a dump as a recording of its own."""
+    return running(reading, cohort) | {"read": reading.read_each}
 
 
 def numbers_in(given: list[str] | None, kind: Callable[[str], T], option: str) -> list[T]:

@@ -11,9 +11,9 @@ import numpy as np
 import polars as pl
 
 from ...calibration import Calibration
-from ...dump.any_recording import read_recording
+from ...dump.any_recording import read_each
 from ...errors import DataWarning, InputError
-from ...recordings import Recording
+from ...recordings import Recording, idle_sleep_as_stillness
 from ...settings import Settings
 from ...settings.encoding import Configuration
 from ..cohort import Reader, Sources, over
@@ -56,14 +56,15 @@ def calibrate(
     skew: bool = True,
     window: float = WINDOW_SECONDS,
     still: float = STILL_SD,
-    read: Reader = read_recording,
+    read: Reader = read_each,
     jobs: int | None = 1,
     scheduler: str | None = None,
 ) -> Calibrated:
     """A calibration for each recording, or one from all of them `together` if one device made them.
 
-    A `window` of so many seconds is still if no axis has an SD of `still` g. Without `skew`, only scale and offset
-    are fitted. A calibration is the sensor's, so all who wore the device of one dump contribute to it.
+    A `window` of so many seconds is still if no axis has an SD of `still` g. So is an ActiGraph's idle sleep, unless
+    the file was read with `idle_sleep`. Without `skew`, only scale and offset are fitted. A calibration is the
+    sensor's, so all who wore the device of one dump contribute to it.
 
     The table has a row for each calibration. Raises InputError for unusable options, or if none could be fitted.
     """
@@ -71,7 +72,8 @@ def calibrate(
         raise InputError(
             f"the window is above 0 and at most {_LONGEST_WINDOW} s, and the limit of stillness is above 0 g"
         )
-    cohort = over(partial(still_windows, window=window, limit=still), recordings, read, jobs, scheduler)
+    work = partial(still_windows, window=window, limit=still)
+    cohort = over(work, recordings, read, jobs, scheduler, prepare=idle_sleep_as_stillness)
     pools: dict[str, list[str]] = {}
     facts = dict(zip(cohort.results, cohort.facts, strict=True))
     for name in cohort.results:
@@ -83,10 +85,10 @@ def calibrate(
         except InputError as refusal:
             cohort.leave_out(names, f"{file}: {refusal}")
         else:
-            rows.append({"file": file, **_row(fits[file]), **_wearers([facts[name] for name in names])})
+            rows.append({"file": file, **_row(fits[file]), **_owners([facts[name] for name in names])})
     cohort.require_results()
     return Calibrated(
-        table=pl.DataFrame(rows, schema_overrides={"subject": pl.String, "device": pl.String}),
+        table=pl.DataFrame(rows),
         method=described("calibrate", cohort, None, together=together, skew=skew, window_s=window, still_sd_g=still),
         failures=cohort.failures,
         calibrations={name: fit.calibration for name, fit in fits.items()},
@@ -98,17 +100,17 @@ def _pooled(parts: Iterable[Windows]) -> Windows:
     return Windows(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _wearers(facts: list[dict[str, Any]]) -> dict[str, str | None]:
+def _owners(facts: list[dict[str, Any]]) -> dict[str, str]:
     subjects, devices = (list(dict.fromkeys(each[key] for each in facts if each[key])) for key in ("subject", "device"))
     if len(devices) > 1:
         message = f"a calibration is of one sensor, but these dumps are from the devices {', '.join(devices)}"
         warnings.warn(message, DataWarning, stacklevel=3)
-    return {"subject": ", ".join(subjects) or None, "device": ", ".join(devices) or None}
+    return {"subject": ", ".join(subjects), "device": ", ".join(devices)}
 
 
 def fit_recording(recording: Recording) -> Fit:
     """With the usual settings."""
-    return _fit(still_windows(recording, WINDOW_SECONDS, STILL_SD), skew=True)
+    return _fit(still_windows(idle_sleep_as_stillness(recording), WINDOW_SECONDS, STILL_SD), skew=True)
 
 
 def still_windows(recording: Recording, window: float, limit: float) -> Windows:

@@ -10,7 +10,7 @@ from types import MappingProxyType
 import numpy as np
 import polars as pl
 
-from ...dump.any_recording import read_recording
+from ...dump.any_recording import read_each
 from ...errors import DataWarning, InputError
 from ...recordings import Recording
 from ...reference.method import Method
@@ -74,7 +74,7 @@ def compare(
     *,
     statistic: str = "pearson",
     spectra: bool = False,
-    read: Reader = read_recording,
+    read: Reader = read_each,
     jobs: int | None = 1,
     scheduler: str | None = None,
 ) -> Compared:

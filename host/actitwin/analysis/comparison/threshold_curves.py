@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from ...dump.any_recording import read_recording
+from ...dump.any_recording import read_each
 from ...errors import DataWarning, InputError
 from ...recordings import Recording
 from ...reference.ideal.survey import survey
@@ -36,7 +36,7 @@ def compare_thresholds(
     *,
     thresholds: Iterable[float] = _LEVELS,
     statistic: str = "pearson",
-    read: Reader = read_recording,
+    read: Reader = read_each,
     jobs: int | None = 1,
     scheduler: str | None = None,
 ) -> ThresholdCurves:
@@ -48,7 +48,7 @@ def compare_thresholds(
     method = method or Method()
     check_statistic(statistic)
     asked = select(method.signals or _SIGNALS, np.inf, device=False)
-    names = tuple(s.name for s in asked if s.accumulator in ("crossings", "time_above") and len(s.datasets) == 1)
+    names = tuple(s.name for s in asked if s.takes_threshold and len(s.datasets) == 1)
     if not names:
         raise InputError("only ZCM and TAT have a threshold: choose a signal such as zcm_fmpost")
     if others := [signal.name for signal in asked if signal.name not in names]:

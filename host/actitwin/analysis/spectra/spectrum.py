@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from ...dump.any_recording import read_recording
+from ...dump.any_recording import read_each
 from ...errors import DataWarning, InputError
 from ...recordings import Recording
 from ...reference.ideal import dataset
@@ -35,7 +35,7 @@ def spectrum(
     *,
     bins_per_decade: int = BINS_PER_DECADE,
     overlay: bool = False,
-    read: Reader = read_recording,
+    read: Reader = read_each,
     jobs: int | None = 1,
     scheduler: str | None = None,
 ) -> Result:
@@ -100,8 +100,5 @@ def _runs_of(values: Floats) -> Iterator[tuple[int, Floats]]:
 
 
 def _unit(name: str) -> str:
-    if name in SIGNALS:
-        unit = SIGNALS[name].unit
-    else:
-        unit = {"square": "g²", "counts": "counts"}.get(DATASETS[name].operation, "g")
+    unit = SIGNALS[name].unit if name in SIGNALS else DATASETS[name].unit
     return f"{unit}²/Hz" if unit.isalpha() else f"({unit})²/Hz"

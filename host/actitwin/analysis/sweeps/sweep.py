@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ...dump.any_recording import read_recording
+from ...dump.any_recording import read_each
 from ...errors import DataWarning
 from ...recordings import Recording
 from ...reference.ideal import dataset
@@ -56,7 +56,7 @@ def sweep(
     bits: Iterable[int] = (),
     flash_mib: float = 16,
     spectra: bool = False,
-    read: Reader = read_recording,
+    read: Reader = read_each,
     jobs: int | None = 1,
     scheduler: str | None = None,
 ) -> Swept:
