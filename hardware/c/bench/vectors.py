@@ -1,0 +1,79 @@
+"""`make c-vectors`: runs a folder from `actitwin vectors` through the library, and writes its epochs as a CSV."""
+
+import argparse
+import csv
+import json
+import struct
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from actitwin import ActitwinError, InputError
+from actitwin.export.overwriting import refuse_overwriting
+from actitwin.support.files import whole_file
+
+from . import machines, player
+
+_EPOCH_HEAD = struct.Struct("<IHHB")
+_LEB128_BITS = 7
+_LEB128_MORE = 0x80
+_UNUSABLE = 2
+
+
+def _calls(vectors: Path, configuration: bytes) -> list[bytes]:
+    calls = [player.start(configuration)]
+    with (vectors / "samples.csv").open(encoding="utf-8-sig", newline="") as file:
+        for row in csv.DictReader(file):
+            counts = [row[axis] for axis in "xyz"]
+            calls += player.samples(np.array([counts], dtype=np.int16)) if any(counts) else player.miss(1)
+    return [*calls, player.stop()]
+
+
+def _integers(leb128: bytes) -> Iterator[int]:
+    value = shift = 0
+    for byte in leb128:
+        value, shift = value | (byte & ~_LEB128_MORE) << shift, shift + _LEB128_BITS
+        if byte < _LEB128_MORE:
+            yield value
+            value = shift = 0
+
+
+def write_epochs(library: machines.Desktop, vectors: Path, epochs: Path) -> None:
+    """Raises InputError if the vectors cannot be read, or if the library refuses them."""
+    try:
+        described = json.loads((vectors / "configuration.json").read_text(encoding="utf-8-sig"))
+        signals, calls = described["signals"], _calls(vectors, bytes.fromhex(described["encoded"]))
+    except (OSError, ValueError, LookupError, TypeError, OverflowError) as error:
+        raise InputError(f"{vectors} is not a folder as `actitwin vectors` writes it: {error}") from None
+    played = library.play(calls)
+    if refusal := next((status for status in played.statuses if status != player.Status.OK), None):
+        raise InputError(f"the C library answered ACTW_{refusal.name}; hardware/c/actitwin.h says what that means")
+    refuse_overwriting(epochs, *vectors.iterdir())
+    with whole_file(epochs) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        table = csv.writer(file)
+        table.writerow(["epoch", *signals])
+        for kind, payload in player.records(played.image):
+            if kind == player.EPOCH:
+                table.writerow([_EPOCH_HEAD.unpack_from(payload)[0], *_integers(payload[_EPOCH_HEAD.size :])])
+
+
+def main(arguments: list[str]) -> int:
+    parser = argparse.ArgumentParser(prog="make c-vectors")
+    parser.add_argument("vectors", type=Path)
+    parser.add_argument("epochs", type=Path)
+    asked = parser.parse_args(arguments)
+    try:
+        with TemporaryDirectory() as folder:
+            write_epochs(machines.Desktop(Path(folder)), asked.vectors, asked.epochs)
+    except ActitwinError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return _UNUSABLE
+    print(f"wrote {asked.epochs}")
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
