@@ -18,6 +18,10 @@ from ..support.versioned_json import Document
 #: In the order of display. The last five are in the order of intensity.
 CLASSES = ("missing", "non-wear", "sleep", "sedentary", "light", "moderate", "vigorous")
 MISSING, NON_WEAR, SLEEP, SEDENTARY, LIGHT, MODERATE, VIGOROUS = range(len(CLASSES))
+#: Awake, at an intensity that is not known: in labels, and for a signal that has no cut points.
+WAKE = -1
+#: Indexed by any class, WAKE included.
+CLASS_NAMES = (*CLASSES, "wake")
 _FILE = Document("actitwin cut points", 1, "cut points", "fit --save-cut-points")
 # Devices' clocks stray from their nominal rate by up to this share.
 SAME_RATE = 0.03
@@ -52,6 +56,7 @@ class CutPoints:
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
+        """Read a file that `save` wrote. Raises InputError if it holds no valid cut points."""
         stored = _FILE.read(path)
         given: dict[str, Any] = {each.name: stored.get(each.name) for each in fields(cls)}
         given.update(signal=str(given["signal"]), source=str(given["source"] or cls.source))
@@ -61,6 +66,7 @@ class CutPoints:
             raise InputError(f"{path}: {error}") from None
 
     def save(self, path: PathLike) -> None:
+        """Write them as JSON."""
         _FILE.write(path, asdict(self))
 
     @property
@@ -97,11 +103,7 @@ def signal_named(spelling: str) -> str:
 
 def is_sum(signal: str) -> bool:
     """Whether the signal is added up over the epoch, rather than averaged."""
-    entry = SIGNALS[signal]
-    return entry.accumulator not in ("mean", "excess", "mad", "ai", "eeac") and entry.combination not in (
-        "sum_root",
-        "sum_squares",
-    )
+    return SIGNALS[signal].adds_up
 
 
 _TABLE_2 = "the cut points of Tsanas (2022, Table 2; dominant wrist, 10 Hz, 60 s)"
@@ -115,10 +117,3 @@ PUBLISHED = {
         "rocam": (0.06, 0.175, 0.400, 0.483),
     }.items()
 }
-
-
-def published(spelling: str) -> CutPoints:
-    name = signal_named(spelling)
-    if name not in PUBLISHED:
-        raise InputError(f"there are published cut points for {', '.join(PUBLISHED)}; for {name}, give your own")
-    return PUBLISHED[name]

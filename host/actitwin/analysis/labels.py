@@ -1,7 +1,7 @@
-"""A user's table of who did what when, and the class that it gives each epoch."""
+"""A user's tables of who did what when: labels, which give each epoch a class, and sleep diaries."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
@@ -13,13 +13,15 @@ import polars as pl
 
 from ..errors import InputError
 from ..recordings.timing.text_times import TextTimes
-from ..support.array_types import Integers
+from ..support.array_types import Floats, Integers
 from ..support.files import PathLike
 from ..support.text import read_table
 from ..support.zones import parse_zone, to_ms
-from .cut_points import CLASSES, MISSING, SLEEP
+from .cut_points import CLASS_NAMES, CLASSES, MISSING, NON_WEAR, SLEEP, WAKE
 from .subject_epochs import Wearing
 
+#: A kind of diary entry. The others are SLEEP, for a night in bed, and NON_WEAR.
+NAP = -2
 _COLUMNS = {
     "file": ("file", "filename", "recording"),
     "participant": ("participant", "participantid", "subject", "subjectid"),
@@ -27,8 +29,17 @@ _COLUMNS = {
     "end": ("end", "endtime", "stop", "to"),
     "class": ("class", "label", "activity", "intensity"),
 }
-_NEEDED = "a row of column names with `file` (or `participant`), `start`, `end` and `class`"
-_CLASS_NUMBERS = {name.replace("-", ""): number for number, name in enumerate(CLASSES)}
+_DIARY_COLUMNS = _COLUMNS | {
+    "participant": (*_COLUMNS["participant"], "id"),
+    "start": (*_COLUMNS["start"], "bed", "bedtime", "inbed", "tobed", "lightsout", "lightsoff"),
+    "end": (*_COLUMNS["end"], "up", "getup", "gotup", "outofbed", "rise", "wake", "wakeup", "waketime", "lightson"),
+    "class": ("class", "label", "type", "kind"),
+    "date": ("date", "evening"),
+}
+_CLASS_NUMBERS = {name.replace("-", ""): number for number, name in enumerate(CLASSES)} | {"wake": WAKE, "awake": WAKE}
+_DIARY_KINDS = {"": SLEEP, "night": SLEEP, "sleep": SLEEP, "nap": NAP, "nonwear": NON_WEAR, "nowear": NON_WEAR}
+_CLOCK_TIME = re.compile(r"(?i)\d\d?:\d\d(:\d\d)?\s*([ap]\.?m\.?)?")
+_DAY = 86_400
 _SECONDS = re.compile(r"\+?\d+(?:[.,]\d+)?(?:[eE][-+]?\d\d?)?")
 _GROUPED_OR_DECIMAL = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 # The years 1982 to 2118, as spreadsheets count days.
@@ -41,7 +52,7 @@ class Label(NamedTuple):
     #: In seconds, on the clock that `Labels` names.
     start: float
     end: float
-    #: An index into CLASSES.
+    #: An index into CLASS_NAMES, or NAP.
     kind: int
 
 
@@ -50,27 +61,37 @@ class Labels:
     path: str
     #: "elapsed" since the recording began, "wall" for the recording's local time, or "utc".
     clock: str
+    #: A diary that names nobody has the one key "".
     by_file: dict[str, list[Label]]
 
-    def key_of(self, name: str) -> str:
-        """The one entry that means this recording: its path, its name, or its name without the endings."""
-        path = Path(name)
-        bare = path.name.removesuffix(".gz")
-        for spelling in (name, path.name, Path(bare).stem, bare.split(".")[0]):
-            if _key(spelling) in self.by_file:
-                return _key(spelling)
-        raise InputError(f"{self.path} has no labels for {name}")
+    def key_of(self, name: str, subject: str = "") -> str:
+        """The entry for a recording: by its path, its name, its name without the endings, or its subject.
 
-    def of_epochs(self, key: str, wearing: Wearing) -> Integers:
-        """The class that covers more than half of each epoch, or MISSING."""
+        Raises InputError if there is none.
+        """
+        path = Path(name)
+        stem = Path(path.name.removesuffix(".gz")).stem
+        # Labels that were written for a recording hold for a dump or an export of the same name.
+        namesakes = [key for key in self.by_file if Path(key).stem == _key(stem)]
+        spellings = (name, path.name, stem, stem.split(".")[0], subject, *namesakes * (len(namesakes) == 1), "")
+        for key in map(_key, spellings):
+            if key in self.by_file:
+                return key
+        raise InputError(f"{self.path} has no labels for {name}{f' or for {subject}' * bool(subject)}")
+
+    def spans(self, key: str, wearing: Wearing, kind: int) -> list[list[float]]:
+        """The start and end of each label of one kind, in seconds from the wearing's origin."""
         if self.clock != "elapsed" and wearing.origin is None:
             raise InputError("its start is not known, so its labels must be in seconds from the first sample")
         if self.clock == "utc" and not wearing.zone:
             raise InputError("its labels have a time zone and its own times have none: give --input-zone")
+        return [self._span(label, wearing) for label in self.by_file[key] if label.kind == kind]
+
+    def of_epochs(self, key: str, wearing: Wearing) -> Integers:
+        """The class that covers more than half of each epoch, or MISSING."""
         classes = np.full(len(wearing.starts), MISSING)
-        for kind in range(SLEEP, len(CLASSES)):
-            spans = [self._span(label, wearing) for label in self.by_file[key] if label.kind == kind]
-            if spans:
+        for kind in (WAKE, *range(SLEEP, len(CLASSES))):
+            if spans := self.spans(key, wearing, kind):
                 edges, lengths = np.ravel(spans), np.diff(spans).ravel()
                 totals = np.column_stack([np.cumsum(lengths) - lengths, np.cumsum(lengths)]).ravel()
                 covered = np.diff(np.interp([wearing.starts, wearing.starts + wearing.epoch], edges, totals), axis=0)
@@ -85,23 +106,57 @@ class Labels:
         return [(to_ms(moment.replace(tzinfo=zone)) - (wearing.origin or 0)) / 1000 for moment in moments]
 
 
+class _Row(NamedTuple):
+    line: int
+    cells: dict[str, str]
+
+
 def read_labels(path: PathLike, encoding: str | None = None, date_order: str | None = None) -> Labels:
-    rows = list(_rows(path, encoding))
-    if not rows:
+    """Read a table of classes. Raises InputError, with the line, for whatever cannot be understood."""
+    needed = "`file` (or `participant`), `start`, `end` and `class`"
+    rows = _rows(path, encoding, _COLUMNS, needed)
+    if not (labelled := [row for row in rows if row.cells["class"]]):
         raise InputError(f"{path} holds no labels")
-    times = [(line, cells[column]) for line, cells in rows for column in ("start", "end")]
-    clock, seconds = _times(path, times, date_order)
+    kinds = [_kind(path, row, _CLASS_NUMBERS, ", ".join(CLASS_NAMES[1:])) for row in labelled]
+    clock, seconds = _times(path, labelled, date_order)
+    return Labels(str(path), clock, _by_file(path, labelled, kinds, seconds))
+
+
+def read_diary(path: PathLike, encoding: str | None = None, date_order: str | None = None) -> Labels:
+    """Read a table of times in bed. Raises InputError, with the line, for whatever cannot be understood."""
+    rows = _rows(path, encoding, _DIARY_COLUMNS, "`start` and `end`")
+    if not (filled := [row for row in rows if row.cells["start"] or row.cells["end"]]):
+        raise InputError(f"{path} holds no times in bed")
+    kinds = [_kind(path, row, _DIARY_KINDS, "night, nap, non-wear") for row in filled]
+    by_evening = "date" in filled[0].cells and _CLOCK_TIME.fullmatch(filled[0].cells["start"])
+    if by_evening:
+        for _, cells in filled:
+            cells.update({edge: f"{cells['date']} {cells[edge]}" for edge in ("start", "end")})
+    clock, seconds = _times(path, filled, date_order)
+    if by_evening:
+        # The date is the evening's, so a bedtime before noon falls on the next.
+        seconds[:, 0] += _DAY * ((seconds[:, 0] % _DAY < _DAY / 2) & (np.array(kinds) == SLEEP))
+        seconds[:, 1] = seconds[:, 0] + (seconds[:, 1] - seconds[:, 0]) % _DAY
+    return Labels(str(path), clock, _by_file(path, filled, kinds, seconds))
+
+
+def _kind(path: PathLike, row: _Row, kinds: Mapping[str, int], choices: str) -> int:
+    written = row.cells.get("class", "")
+    if (kind := kinds.get(re.sub(r"[\W_]", "", written.lower()))) is None:
+        raise InputError(f"{path}, line {row.line}: {written!r} is not one of {choices}")
+    return kind
+
+
+def _by_file(path: PathLike, rows: list[_Row], kinds: list[int], seconds: Floats) -> dict[str, list[Label]]:
     by_file: dict[str, list[Label]] = {}
-    for (line, cells), start, end in zip(rows, seconds[::2], seconds[1::2], strict=True):
-        kind = _CLASS_NUMBERS.get(re.sub(r"[\W_]", "", cells["class"].lower()))
-        if kind is None:
-            raise InputError(f"{path}, line {line}: {cells['class']!r} is not one of {', '.join(CLASSES[1:])}")
-        if not (file := cells.get("file", cells.get("participant"))):
+    for (line, cells), kind, (start, end) in zip(rows, kinds, seconds.tolist(), strict=True):
+        if (file := cells.get("file", cells.get("participant"))) == "":
             raise InputError(f"{path}, line {line}: it does not say which recording it is for")
         if end <= start:
             raise InputError(f"{path}, line {line}: it ends at {cells['end']}, not after its start at {cells['start']}")
-        by_file.setdefault(_key(file), []).append(Label(line, _key(cells.get("participant") or file), start, end, kind))
-    return Labels(str(path), clock, {key: _in_order(path, labels) for key, labels in by_file.items()})
+        key = _key(file or "")
+        by_file.setdefault(key, []).append(Label(line, _key(cells.get("participant") or key), start, end, kind))
+    return {key: _in_order(path, labels) for key, labels in by_file.items()}
 
 
 def _key(name: str) -> str:
@@ -109,15 +164,16 @@ def _key(name: str) -> str:
     return name.lstrip("0") or "0" if name.isdecimal() else name.replace("\\", "/").casefold()
 
 
-def _rows(path: PathLike, encoding: str | None) -> Iterator[tuple[int, dict[str, str]]]:
+def _rows(path: PathLike, encoding: str | None, columns: Mapping[str, tuple[str, ...]], needed: str) -> Iterator[_Row]:
     rows = iter(read_table(path, encoding))
     for _, header in rows:
         names = [re.sub(r"\(.*\)|\[.*\]|[^a-z]", "", cell.lower()) for cell in header]
-        places = {column: [i for i, name in enumerate(names) if name in known] for column, known in _COLUMNS.items()}
-        if all(places[column] for column in ("start", "end", "class")) and (places["file"] or places["participant"]):
+        places = {column: [i for i, name in enumerate(names) if name in known] for column, known in columns.items()}
+        says_what = places["class"] and (places["file"] or places["participant"])
+        if places["start"] and places["end"] and (says_what or columns is _DIARY_COLUMNS):
             break
     else:
-        raise InputError(f"{path} needs {_NEEDED}")
+        raise InputError(f"{path} needs a row of column names with {needed}")
     if doubled := [column for column, found in places.items() if len(found) > 1]:
         raise InputError(f"{path} has more than one column that could be the {doubled[0]}: rename the others")
     for place in places["start"] + places["end"]:
@@ -125,13 +181,15 @@ def _rows(path: PathLike, encoding: str | None) -> Iterator[tuple[int, dict[str,
             raise InputError(f"{path}: the column {header[place]!r} must hold seconds, or dates and times")
     for line, cells in rows:
         named = {column: (cells + [""] * len(header))[found[0]] for column, found in places.items() if found}
-        if cells != header and named["class"]:
-            yield line, named
+        if cells != header:
+            yield _Row(line, named)
 
 
-def _times(path: PathLike, cells: list[tuple[int, str]], date_order: str | None) -> tuple[str, list[float]]:
+def _times(path: PathLike, rows: list[_Row], date_order: str | None) -> tuple[str, Floats]:
+    """The clock, and each row's start and end on it."""
+    cells = [(row.line, row.cells[column]) for row in rows for column in ("start", "end")]
     if _SECONDS.fullmatch(cells[0][1]):
-        return "elapsed", _all_elapsed(path, cells)
+        return "elapsed", np.reshape(_all_elapsed(path, cells), (-1, 2))
     texts = pl.Series([text for _, text in cells])
     try:
         parser = TextTimes(texts, date_order, lambda: [texts])
@@ -143,7 +201,7 @@ def _times(path: PathLike, cells: list[tuple[int, str]], date_order: str | None)
     for (line, text), time in zip(cells, seconds, strict=True):
         if np.isnan(time):
             raise InputError(f"{path}, line {line}: {text!r} is not a date and time like those before it")
-    return parser.clock, seconds.tolist()
+    return parser.clock, np.array(seconds).reshape(-1, 2)
 
 
 def _all_elapsed(path: PathLike, cells: list[tuple[int, str]]) -> list[float]:

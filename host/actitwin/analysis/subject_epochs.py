@@ -1,6 +1,7 @@
 """The epochs of one wearing, whether they are computed from a recording or come from a dump's session."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from itertools import groupby
 
@@ -10,20 +11,24 @@ import polars as pl
 from ..calibration import Calibration
 from ..dump import Dump, Segment
 from ..dump.as_recording import choose, recording_of
+from ..dump.timing import dating_notes
 from ..errors import InputError
 from ..export.tables import segment_epochs, typed_time
 from ..recordings import Recording, resample
 from ..recordings.limits import check_rate
 from ..reference.ideal import metrics
 from ..reference.method import Method
-from ..support.array_types import Floats
+from ..support.array_types import Flags, Floats, Integers
 from ..support.zones import from_ms, to_ms, zone_of
 from .cut_points import is_sum
-from .stillness import LEAST_COVERAGE
+from .stillness import LEAST_COVERAGE, mostly
 
 
 @dataclass(frozen=True, kw_only=True)
 class Wearing:
+    """One person's time with one device, as a row of epochs with no holes in it."""
+
+    #: In Hz; NaN for a file of epochs that does not say.
     rate: float
     epoch: float
     #: Unix time in ms at which `starts` is 0, and at which `samples` begins. None if it is not known.
@@ -37,6 +42,14 @@ class Wearing:
     #: What the signals were computed with. `samples` are without it.
     calibration: Calibration | None
     caveats: list[str] = field(default_factory=list)
+    #: Empty where the source does not say.
+    subject: str = ""
+    device: str = ""
+    session: int | None = None
+    #: The signals that the source holds, whether or not they are in `values`.
+    stored: tuple[str, ...] = ()
+    #: Recorded, but left out because its time is not known.
+    undated_seconds: float = 0
 
     def times(self, seconds: Floats) -> pl.Series:
         """In UTC, without saying so."""
@@ -48,11 +61,33 @@ class Wearing:
             return times + from_ms(0, self.zone).utcoffset()
         return times.to_frame().select(typed_time({self.zone})).to_series().dt.replace_time_zone(None)
 
+    def by_minute(self, signal: str) -> Floats:
+        """A signal for each minute from the origin, whatever the epoch; NaN where most of the minute is missing."""
+        values, edges = self.values[signal], np.r_[self.starts, self.starts[-1] + self.epoch]
+        minutes = np.arange(math.ceil(edges[-1] / 60) + 1) * 60
+        total, epochs = (
+            np.diff(np.interp(minutes, edges, np.r_[0, np.cumsum(each)]))
+            for each in (np.nan_to_num(values), ~np.isnan(values))
+        )
+        covered = epochs * self.epoch >= LEAST_COVERAGE * 60
+        means = np.divide(total, epochs, out=np.full_like(total, np.nan), where=covered)
+        return means * 60 / self.epoch if is_sum(signal) else means
+
+    def epoch_at(self, seconds: Floats) -> Integers:
+        """The index of the epoch that each moment lies in, or of the nearest."""
+        return np.maximum(np.searchsorted(self.starts, seconds, "right") - 1, 0)
+
+    def mostly(self, flags: Flags, step: float) -> Flags:
+        """Whether each epoch lies mostly in flagged steps of so many seconds from the origin."""
+        return mostly(flags, step, self.starts, self.epoch)
+
 
 def whole_epochs(rows: pl.DataFrame, signal: str) -> Floats:
     """A signal's values, with sums made up for the samples that an epoch lacks; NaN where it lacks too many."""
-    values = pl.col(signal) / pl.col("coverage") if is_sum(signal) else pl.col(signal)
-    usable = rows.select(pl.when(pl.col("coverage") >= LEAST_COVERAGE).then(values).cast(pl.Float64))
+    # Samples that bridge a short loss are in the sums already.
+    filled = pl.col("coverage") + (pl.col("bridged").fill_null(0) if "bridged" in rows else 0)
+    values = pl.col(signal) / filled if is_sum(signal) else pl.col(signal)
+    usable = rows.select(pl.when(filled >= LEAST_COVERAGE).then(values).cast(pl.Float64))
     return usable.to_series().to_numpy()
 
 
@@ -67,37 +102,37 @@ def of_recording(recording: Recording, method: Method) -> Wearing:
         values={signal.name: whole_epochs(rows, signal.name) for signal in method.resolve(recording.rate)},
         samples=recording,
         calibration=method.calibration,
+        subject=recording.subject or "",
+        device=recording.device or "",
     )
 
 
-def sessions_of(dump: Dump, session: int | None) -> list[Wearing]:
+def sessions_of(dump: Dump, session: int | None, signals: Collection[str]) -> list[Wearing]:
+    """The device's own epochs of those `signals` that it stored. A full chip's every signal would fill the memory."""
     segments = choose(dump, session) if dump.segments or session is not None else []
-    wearings = [_of_session(dump, list(group)) for _, group in groupby(segments, lambda s: s.header.session)]
-    if len({segment.settings.subject for segment in segments}) > 1:
-        wearings[0].caveats.append("The sessions belong to different subjects, and are added together.")
-    return wearings
+    return [_of_session(dump, list(group), signals) for _, group in groupby(segments, lambda s: s.header.session)]
 
 
-def _of_session(dump: Dump, segments: list[Segment]) -> Wearing:
-    """With the epochs as the device computed them."""
-    first, caveats = segments[0], []
-    dated = [segment for segment in segments if segment.header.start_ms is not None] or [first]
-    if len(dated) < len(segments):
-        caveats.append("What was recorded after a power cut, with the time unknown, is left out.")
+def _of_session(dump: Dump, segments: list[Segment], wanted: Collection[str]) -> Wearing:
+    first = segments[0]
+    signals = [name for name in first.settings.signals if name in wanted]
+    dated = [segment for segment in segments if segment.start_ms is not None] or [first]
+    left_out = sum(each.length for each in segments) - sum(each.length for each in dated)
     samples = _samples(dump, dated)
-    origin = to_ms(samples.start) if samples and samples.start else dated[0].header.start_ms
+    origin = to_ms(samples.start) if samples and samples.start else dated[0].start_ms
     epoch, reached = first.settings.epoch, -math.inf
     parts: list[pl.DataFrame] = []
     for segment in dated:
-        offset = ((segment.header.start_ms or 0) - (origin or 0)) / 1000
-        rows = segment_epochs(segment, False).with_columns(start=pl.col("epoch") * epoch + offset)
+        offset = ((segment.start_ms or 0) - (origin or 0)) / 1000
+        rows = segment_epochs(segment, False, signals)
+        rows = rows.select(*signals, "coverage", "stuck", start=pl.col("epoch") * epoch + offset)
         if parts:
             unpowered = np.arange(int((offset - reached) // epoch), dtype=np.float64) * epoch + reached
             parts.append(pl.DataFrame({"start": unpowered}))
         # A resumed segment opens with the outage, which may overlap the end of the one before.
         parts.append(rows.filter((pl.col("coverage") > 0) | (pl.col("start") >= reached)))
         reached = offset + len(rows) * epoch
-    rows = pl.concat(parts, how="diagonal")
+    rows, caveats = pl.concat(parts, how="diagonal"), dating_notes(segments)
     if stuck := rows["stuck"].sum():
         caveats.append(f"In {stuck:,} epochs the sensor gave one unchanging value, which counts as no movement.")
     return Wearing(
@@ -106,10 +141,15 @@ def _of_session(dump: Dump, segments: list[Segment]) -> Wearing:
         origin=origin,
         zone=first.settings.zone,
         starts=rows["start"].to_numpy(),
-        values={signal: whole_epochs(rows, signal) for signal in first.settings.signals},
+        values={signal: whole_epochs(rows, signal) for signal in signals},
         samples=samples,
         calibration=first.settings.calibration,
         caveats=caveats,
+        subject=first.settings.subject,
+        device=first.header.device,
+        session=first.header.session,
+        stored=tuple(first.settings.signals),
+        undated_seconds=left_out / first.rate,
     )
 
 
@@ -134,26 +174,28 @@ class Measuring:
             check_rate(self.rate)
 
     def wearings(self, source: Recording | Dump, signals: tuple[str, ...], usual_epoch: float | None) -> list[Wearing]:
+        """One for a recording, or one for each session of a dump. Raises InputError if the signals cannot be had."""
         if isinstance(source, Recording):
             return [self._from_samples(source, signals, usual_epoch, None)]
-        found = []
-        for stored in sessions_of(source, self.session):
-            lacking = [name for name in signals if name not in stored.values]
-            as_asked = self.epoch in (None, stored.epoch) and self.rate in (None, stored.rate) and not self.calibration
-            if as_asked and not lacking:
-                found.append(stored)
-            elif stored.samples:
-                computed = self._from_samples(stored.samples, signals, usual_epoch, stored.calibration)
-                found.append(replace(computed, caveats=stored.caveats))
-            else:
-                wanted = " or ".join(lacking) or "other epochs, rates or calibrations"
-                raise InputError(
-                    f"it has no raw samples to compute {wanted} from, "
-                    f"only epochs of {stored.epoch:g} s with {' '.join(stored.values)}"
-                )
-        if not found:
+        if not (sessions := sessions_of(source, self.session, signals)):
             raise InputError("it holds no session")
-        return found
+        return [self.as_asked(stored, signals, usual_epoch) for stored in sessions]
+
+    def as_asked(self, stored: Wearing, signals: tuple[str, ...], usual_epoch: float | None) -> Wearing:
+        """The stored epochs if they will do, or else new ones from the samples."""
+        lacking = [name for name in signals if name not in stored.values]
+        alike = self.epoch in (None, stored.epoch) and self.rate in (None, stored.rate) and not self.calibration
+        if alike and not lacking:
+            return stored
+        if stored.samples is None:
+            raise InputError(
+                f"it has no raw samples to compute {' or '.join(lacking) or 'other epochs, rates or calibrations'} "
+                f"from, only epochs of {stored.epoch:g} s with {' '.join(stored.stored)}"
+            )
+        new = self._from_samples(stored.samples, signals, usual_epoch, stored.calibration)
+        return replace(
+            stored, rate=new.rate, epoch=new.epoch, starts=new.starts, values=new.values, calibration=new.calibration
+        )
 
     def _from_samples(
         self, samples: Recording, signals: tuple[str, ...], usual_epoch: float | None, own: Calibration | None

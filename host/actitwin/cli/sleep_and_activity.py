@@ -1,6 +1,7 @@
 """Commands that classify activity, and that learn to from labels."""
 
 import os
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -19,63 +20,155 @@ from .analysis_options import (
     show,
     write_extra,
 )
-from .options import CalibrationFile, Cohort, grouped, names_in
+from .options import CalibrationFile, Cohort, a_file, grouped, names_in
 from .output import say
 from .reading_options import Reading
 
 if TYPE_CHECKING:
     from ..analysis import CutPoints
+    from ..analysis.classes.classify import Classified
 
 app = typer.Typer()
 
-Epoch = Annotated[float | None, Option(help="Seconds. [default: a dump's own, or the cut points', or 60]")]
+DiaryFile = Annotated[Path | None, Option(metavar="FILE", help="A table of times in bed, with start and end.")]
+# The formats that `classify` opens itself, with no use for most of the options for reading.
+_EPOCH_FILES = ("actitwin epochs", "Actiwatch AWD", "ActiLife epoch CSV")
+
+
+def _table_option(help: str) -> Any:
+    return Option(metavar="FILE", parser=a_file, help=help)
+
+
+@dataclass(frozen=True)
+class Epochs:
+    epoch: Annotated[float | None, Option(help="Seconds. [default: a dump's own, or the cut points', or 60]")] = None
+    rate: Rate = None
+    calibration: CalibrationFile = None
+
+    def keywords(self) -> dict[str, Any]:
+        from ..calibration import Calibration
+
+        return asdict(self) | {"calibration": Calibration.load(self.calibration) if self.calibration else None}
+
+
+@dataclass(frozen=True)
+class Outputs:
+    output: TableFile = None
+    figure: FigureFile = None
+
+
+@dataclass(frozen=True)
+class ClassRules:
+    signal: Annotated[
+        str | None,
+        Option("--metric", "-m", metavar="NAME", help="mad, enmo, ai or rocam; any with --cut-points. [default: mad]"),
+    ] = None
+    cut_points: Annotated[
+        str | None,
+        Option(metavar="LEVELS|FILE", help="[SEDENTARY,]LIGHT,MODERATE,VIGOROUS, or a file from `actitwin fit`."),
+    ] = None
+    smooth_rocam: Annotated[
+        bool, Option("--smooth-rocam", help="Use ROCAM as Tsanas's toolbox has it, averaged over ten epochs.")
+    ] = False
+    sleep: Annotated[
+        str,
+        Option(
+            help="angle (of the wrist; by the epochs where that cannot work), epochs, sadeh, cole-kripke, "
+            "cut-point (the lowest), or both (angle and cut-point)."
+        ),
+    ] = "angle"
+    non_wear: Annotated[bool, Option(help="Take an hour without movement for non-wear.")] = True
+    diary: DiaryFile = None
+    labels: Annotated[
+        Path | None, Option(metavar="FILE", help="Score the classes against a table of file, start, end and class.")
+    ] = None
+
+
+@dataclass(frozen=True)
+class ClassTables:
+    """Each is the table of the same name in the result."""
+
+    daily: Annotated[Path | None, _table_option("Minutes in each class by date.")] = None
+    profile: Annotated[Path | None, _table_option("The share of each class by hour.")] = None
+    nights: Annotated[Path | None, _table_option("Onset, waking, time asleep and more for each night.")] = None
+    naps: Annotated[Path | None, _table_option("The same for each nap.")] = None
+    summary: Annotated[Path | None, _table_option("Valid days, mean minutes and the rhythm for each subject.")] = None
+    scores: Annotated[Path | None, _table_option("The agreement with --labels.")] = None
 
 
 @app.command()
 @grouped
 def classify(
     recordings: list[Path],
+    rules: ClassRules,
+    epochs: Epochs,
     reading: Reading,
     cohort: Cohort,
-    signal: Annotated[
-        str | None,
-        Option("--metric", "-m", metavar="NAME", help="mad, enmo, ai or rocam; any with --cut-points. [default: mad]"),
-    ] = None,
-    cut_points: Annotated[
-        str | None,
-        Option(metavar="LEVELS|FILE", help="[SEDENTARY,]LIGHT,MODERATE,VIGOROUS, or a file from `actitwin fit`."),
-    ] = None,
-    sleep: Annotated[str, Option(help="Found by the wrist's angle, the lowest cut-point, or both.")] = "angle",
-    epoch: Epoch = None,
-    rate: Rate = None,
-    calibration: CalibrationFile = None,
-    output: TableFile = None,
-    daily: Annotated[Path | None, Option(metavar="FILE", help="Minutes in each class by date.")] = None,
-    profile: Annotated[Path | None, Option(metavar="FILE", help="The share of each class by hour.")] = None,
-    figure: FigureFile = None,
+    outputs: Outputs,
+    tables: ClassTables,
 ) -> None:
-    """Class each epoch as non-wear, sleep, or sedentary, light, moderate or vigorous activity."""
-    from .. import analysis
-    from ..calibration import Calibration
+    """Find sleep, non-wear and the intensity of activity.
 
-    check_outputs([*recordings, calibration, Path(cut_points or "")], [output, daily, profile], figure)
-    rule: Any = sleep
+    It takes recordings, dumps, and files of epochs: actitwin's exports, Actiwatch AWD and ActiLife's CSV.
+    """
+    from .. import analysis
+
+    if tables.scores and not rules.labels:
+        raise InputError("--scores needs --labels")
+    inputs = [*recordings, epochs.calibration, Path(rules.cut_points or ""), rules.diary, rules.labels]
+    check_outputs(inputs, [outputs.output, *asdict(tables).values()], outputs.figure)
+    options = asdict(rules)
+    signal, levels = options.pop("signal"), options.pop("cut_points")
     result = analysis.classify(
         recordings,
-        _own_cut_points(cut_points, signal) if cut_points else signal,
-        sleep=rule,
-        epoch=epoch,
-        rate=rate,
-        calibration=Calibration.load(calibration) if calibration else None,
+        _own_cut_points(levels, signal) if levels else signal,
         session=reading.session,
+        encoding=reading.encoding,
+        date_order=reading.date_order,
+        zone=reading.input_zone,
+        **options,
+        **epochs.keywords(),
         **running(reading, cohort),
     )
-    say("\n".join(dict.fromkeys(each["description"] for each in result.method["recordings"])))
+    _warn_of_unused(reading, result.method["recordings"], reads_tables=bool(rules.diary or rules.labels))
+    _show_classes(result)
+    for name, path in asdict(tables).items():
+        write_extra(getattr(result, name), path, result)
+    conclude(result, outputs.output, outputs.figure)
+
+
+def _warn_of_unused(reading: Reading, recordings: list[dict[str, Any]], reads_tables: bool) -> None:
+    """`Reading.read` warns for the files that it opens."""
+    formats = {each["format"] for each in recordings}
+    if formats <= {"actitwin dump", *_EPOCH_FILES}:
+        of_epochs = not formats.isdisjoint(_EPOCH_FILES)
+        used = ["session"] + ["encoding", "date_order"] * (reads_tables or of_epochs) + ["input_zone"] * of_epochs
+        reading.warn_of_unused("the input is a dump or a file of epochs", but=used)
+
+
+def _show_classes(result: "Classified") -> None:
+    import polars as pl
+
+    recordings = result.method["recordings"]
+    say("\n".join(dict.fromkeys(each["description"] for each in recordings)))
+    whose = [
+        name for name, key in (("file", "source"), ("subject", "subject")) if len({r[key] for r in recordings}) > 1
+    ]
     say("\nMinutes:")
-    show(result.daily if len(recordings) > 1 else result.daily.drop("file"), ".1f")
-    write_extra(result.daily, daily, result)
-    write_extra(result.profile, profile, result)
-    conclude(result, output, figure)
+    show(result.daily.select(*whose, pl.exclude("file", "subject", "device")), ".1f")
+    for title, rests in (("Nights", result.nights), ("Naps", result.naps)):
+        if len(rests):
+            say(f"\n{title}:")
+            clock = pl.col("onset", "waking").str.extract(r"T(\d\d:\d\d)")
+            minutes = pl.col("asleep_min", "waso_min").round().cast(pl.Int64)
+            notes = ["note"] * bool(rests["note"].count())
+            show(rests.select(*whose, "date", clock, minutes, "efficiency", "awakenings", "method", *notes), ".2f")
+    if result.scores is not None:
+        say("\nSleep and waking, against the labels:")
+        minutes = pl.col("^.*_min$").round().cast(pl.Int64)
+        scores = result.scores.with_columns(minutes).drop("device", *["subject"] * ("subject" not in whose))
+        filled = scores.select(column.name for column in scores if column.count())
+        show(filled if len(recordings) > 1 else filled.head(1))
 
 
 def _own_cut_points(text: str, signal: str | None) -> "CutPoints":
@@ -97,54 +190,62 @@ def _own_cut_points(text: str, signal: str | None) -> "CutPoints":
     return CutPoints(signal=signal, sedentary=sedentary, light=light, moderate=moderate, vigorous=vigorous)
 
 
-@app.command()
-@grouped
-def fit(
-    recordings: list[Path],
-    labels: Annotated[Path, Option(metavar="FILE", help="A table with the columns file, start, end and class.")],
-    reading: Reading,
-    cohort: Cohort,
+@dataclass(frozen=True)
+class Models:
+    labels: Annotated[Path, Option(metavar="FILE", help="A table with the columns file, start, end and class.")]
     signals: Annotated[
         list[str] | None,
         Option("--metric", "-m", metavar="NAME", help="May be repeated. [default: mad enmo ai rocam]"),
-    ] = None,
-    trees: Annotated[int, Option(help="In the random forest; 0 for none.")] = 500,
-    epoch: Annotated[float | None, Option(help="Seconds. [default: a dump's own, or 60]")] = None,
-    rate: Rate = None,
-    calibration: CalibrationFile = None,
-    output: TableFile = None,
-    confusion: Annotated[Path | None, Option(metavar="FILE", help="The confusion matrices.")] = None,
-    save_cut_points: Annotated[
-        Path | None, Option(metavar="FILE", help="Those of the best signal, for `classify --cut-points`.")
-    ] = None,
-    figure: FigureFile = None,
-) -> None:
-    """Fit cut points and a random forest to labelled recordings, and score them leave-one-participant-out."""
-    from .. import analysis
-    from ..calibration import Calibration
+    ] = None
+    trees: Annotated[int, Option(help="In the random forest; 0 for none.")] = 500
+    forest: Annotated[
+        str | None, Option(help="What the forest takes: the signals' values, their classes, or both. [default: values]")
+    ] = None
 
-    check_outputs([*recordings, labels, calibration], [output, confusion], figure, [save_cut_points])
+
+@dataclass(frozen=True)
+class FitFiles(Outputs):
+    confusion: Annotated[Path | None, _table_option("The confusion matrices.")] = None
+    save_cut_points: Annotated[Path | None, _table_option("Those of the best signal, for `classify --cut-points`.")] = (
+        None
+    )
+
+
+@app.command()
+@grouped
+def fit(
+    recordings: list[Path], models: Models, epochs: Epochs, reading: Reading, cohort: Cohort, outputs: FitFiles
+) -> None:
+    """Fit cut points and a random forest to labelled recordings.
+
+    Each is scored on every participant in turn, as fitted to the others.
+    """
+    from .. import analysis
+
+    inputs = [*recordings, models.labels, epochs.calibration]
+    check_outputs(inputs, [outputs.output, outputs.confusion], outputs.figure, [outputs.save_cut_points])
+    forest: Any = models.forest
     result = analysis.fit(
         recordings,
-        labels,
-        names_in(signals),
-        trees=trees,
-        epoch=epoch,
-        rate=rate,
-        calibration=Calibration.load(calibration) if calibration else None,
+        models.labels,
+        names_in(models.signals),
+        trees=models.trees,
+        forest=forest,
         session=reading.session,
         encoding=reading.encoding,
         date_order=reading.date_order,
+        **epochs.keywords(),
         **running(reading, cohort),
     )
+    _warn_of_unused(reading, result.method["recordings"], reads_tables=True)
     say(f"{result.method['epochs']:,} labelled epochs of {result.method['participants']} participants\n")
     show(result.table.drop("participant_mean", "participant_sd"), ".4g")
     ranked = result.table.sort("accuracy", descending=True, maintain_order=True)["model"].to_list()
     say(f"\nEpochs by label, and by what {ranked[0]} predicts:")
     show(result.confusion.filter(model=ranked[0]).pivot("predicted", index="true", values="epochs"))
-    write_extra(result.confusion, confusion, result)
-    if save_cut_points:
+    write_extra(result.confusion, outputs.confusion, result)
+    if outputs.save_cut_points:
         best = next(name for name in ranked if name in result.cut_points)
-        result.cut_points[best].save(save_cut_points)
-        say(f"wrote {save_cut_points}: the cut points for {best}")
-    conclude(result, output, figure)
+        result.cut_points[best].save(outputs.save_cut_points)
+        say(f"wrote {outputs.save_cut_points}: the cut points for {best}")
+    conclude(result, outputs.output, outputs.figure)

@@ -54,7 +54,8 @@ def compare(peer_python, path):
         command = [peer_python, "-c", PEER, samples, str(recording.rate)]
         peer = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
     angles = sleep.z_angles(from_array(xyz, recording.rate))
-    ours = (sleep.sleep_windows(angles, np.zeros(len(angles), np.int64)) * sleep.STEP_SECONDS).ravel().tolist()
+    rests = sleep.rests(angles, np.zeros(len(angles), np.int64)) * sleep.STEP_SECONDS
+    ours = max(rests.tolist(), key=lambda rest: rest[1] - rest[0], default=[])
     # The peer's median looks ahead, which puts its steps half-way between ours.
     theirs = np.array(peer["angles"])
     between = ((angles[:-1] + angles[1:]) / 2)[: len(theirs)]

@@ -142,7 +142,8 @@ def test_a_dump_is_classified_without_a_warning(dumps):
 
 def test_epochs_alone_give_the_same_activity_and_non_wear(dumps):
     raw, alone = (classify_dump(read_dump(dumps / name)) for name in ("raw", "epochs"))
-    assert alone.epochs["class"].equals(raw.epochs["class"].replace("sleep", "sedentary"))
+    assert alone.epochs["class"].replace("sleep", "sedentary").equals(raw.epochs["class"].replace("sleep", "sedentary"))
+    assert alone.daily["sleep"].sum() == pytest.approx(240, abs=30)
     assert "van Hees" not in alone.description
     assert any("Without raw samples" in caveat for caveat in alone.caveats)
 
@@ -158,29 +159,34 @@ def test_a_dump_with_no_published_signal(tmp_path):
     assert classify_dump(read_dump(tmp_path / "dump")) is None
 
 
-def through_a_power_cut(rtc):
+def through_a_power_cut(rtc, cuts=1):
     with Twin(rtc=rtc) as twin:
         twin.feed("running")
         twin.client().start(Settings())
         twin.advance(630)
-        twin.cut_power()
-        twin.advance(4000)
-        twin.restore_power()
-        twin.advance(630)
+        for _ in range(cuts):
+            twin.cut_power()
+            twin.advance(4000)
+            twin.restore_power()
+            twin.advance(630)
         return classify_dump(twin.dump())
 
 
-def test_a_power_cut_is_missing_time():
-    epochs = through_a_power_cut(rtc=True).epochs
+@pytest.mark.parametrize("rtc", [True, False])
+def test_a_power_cut_is_missing_time(rtc):
+    epochs = through_a_power_cut(rtc).epochs
+    assert (epochs["class"] == "vigorous").sum() >= 19
     assert set(epochs["class"]) == {"vigorous", "missing"}
-    assert set(epochs["time"].diff().dt.total_seconds().drop_nulls()) == {60}
+    # Without a DS3231, the epochs after the cut are on a new grid.
+    assert (epochs["time"].diff().dt.total_seconds() != 60).sum() <= (not rtc)
     assert 66 <= (epochs["class"] == "missing").sum() <= 68
 
 
 def test_what_has_no_time_is_left_out_and_said_to_be():
-    found = through_a_power_cut(rtc=False)
-    assert len(found.epochs) == 9
-    assert any("power cut" in caveat for caveat in found.caveats)
+    found = through_a_power_cut(rtc=False, cuts=2)
+    assert (found.epochs["class"] == "vigorous").sum() == 19
+    assert 9 <= found.undated_minutes <= 10.5
+    assert any("undated minutes are left out" in caveat for caveat in found.caveats)
 
 
 def test_the_command_with_ones_own_cut_points(run, tmp_path, dumps):

@@ -1,8 +1,8 @@
-"""Non-wear, sleep and the intensity of activity for each epoch, with daily totals and a 24-hour profile."""
+"""One subject's epochs as non-wear, sleep and intensities of activity, with their days, nights and rhythm."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -10,23 +10,39 @@ import polars as pl
 from ...dump import Dump
 from ...errors import InputError
 from ...export.tables import typed_time
-from ...recordings import Recording
 from ...signals import SIGNALS
 from ...support.array_types import Flags, Floats, Integers
-from ..cut_points import CLASSES, MISSING, NON_WEAR, PUBLISHED, SEDENTARY, SLEEP, CutPoints
-from ..sleep import wrist_angle as sleep
-from ..stillness import NON_WEAR_SECONDS, STILL_SD, WINDOW_SECONDS, lasting, mostly, windows
+from ..cut_points import CLASS_NAMES, CLASSES, MISSING, NON_WEAR, PUBLISHED, SEDENTARY, SLEEP, WAKE, CutPoints
+from ..labels import NAP, Labels
+from ..sleep.methods import SLEEP_SIGNALS
+from ..sleep.nights import MOMENTS, tables
+from ..sleep.search import SleepRule, SleepSearch
+from ..stillness import NON_WEAR_SECONDS
 from ..subject_epochs import Wearing, sessions_of
+from .agreement import confusion
+from .non_wear import NON_WEAR_SIGNALS, off_the_wrist
+from .rhythm import Rhythm, rhythm
 
 __all__ = ["CLASSES", "Classification", "classify_dump"]
 
-SleepRule = Literal["angle", "cut-point", "both"]
+#: All that classifying may want of a source, beside a signal that the user names.
+USEFUL_SIGNALS = frozenset({*PUBLISHED, *SLEEP_SIGNALS, *NON_WEAR_SIGNALS})
+#: A date is valid if the device was worn for this many of its hours, as in GGIR.
+VALID_DAY_HOURS = 16
 
-# What each signal reads, in units of the SD, when every axis holds white noise. The first is the most
-# like the test on samples. The last four hardly notice a slow turn of the wrist.
-_OF_WHITE_NOISE = {"ai_ufxyz": 1.0, "hfen": 1.6, "ai_1s": 1.0, "mad_ufm": 0.8, "rocam": 2.2, "enmo": 0.4}
-_FULL_DAY_HOURS = 16
-_NO_WINDOWS = np.empty((0, 2))
+
+@dataclass(frozen=True, kw_only=True)
+class Rules:
+    """How to classify. Without `cut_points`, all waking time is of the one class `wake`."""
+
+    signal: str
+    cut_points: CutPoints | None
+    sleep: SleepRule = "angle"
+    find_non_wear: bool = True
+    #: Whether the signal is ROCAM as Tsanas's toolbox smooths it.
+    smoothed: bool = False
+    diary: Labels | None = None
+    labels: Labels | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,148 +53,207 @@ class Classification:
     daily: pl.DataFrame
     #: `hour`, 0 to 23, and the share of it in each class; null for an hour that was never recorded.
     profile: pl.DataFrame
-    #: `start` and `end` of each sleep window.
+    #: As docs/sleep.md describes them. A night that was recorded but not found has only a date and a note.
     nights: pl.DataFrame
-    cut_points: CutPoints
+    naps: pl.DataFrame
+    #: The signal in each worn minute, as `rhythm` takes it.
+    activity: pl.DataFrame
+    #: Minutes by label and by class, if there were labels.
+    confusion: Floats | None
+    signal: str
+    cut_points: CutPoints | None
     #: For a methods paragraph.
     description: str
     caveats: list[str]
     #: The local time zone, which `time` itself cannot carry if it is a bare offset.
     zone: str
+    #: Empty where the source does not say.
+    subject: str
+    device: str
+    #: Recorded, but left out because its time is not known.
+    undated_minutes: float
+
+    @property
+    def rhythm(self) -> Rhythm:
+        return rhythm(self.activity)
+
+    @property
+    def valid_days(self) -> int:
+        return len(valid_dates(self.daily))
 
 
-def classify_dump(dump: Dump, session: int | None = None) -> Classification | None:
-    """With the published cut points. None if the dump has no whole epoch of a signal that they apply to."""
-    wearings = sessions_of(dump, session)
-    cut_points = best_published(wearings)
-    return classify_wearings(wearings, cut_points, "angle") if cut_points else None
+def valid_dates(daily: pl.DataFrame) -> pl.DataFrame:
+    """The rows of a daily table on which the device was worn for long enough."""
+    worn = [name for name in CLASS_NAMES[SLEEP:] if name in daily]
+    return daily.filter(pl.sum_horizontal(worn) >= VALID_DAY_HOURS * 60)
 
 
-def best_published(wearings: Sequence[Wearing]) -> CutPoints | None:
-    def seconds_of(signal: str) -> float:
-        return sum(len(each.starts) * each.epoch for each in wearings if signal in each.values)
+def classify_dump(dump: Dump, session: int | None = None, diary: Labels | None = None) -> Classification | None:
+    """Classify one subject's dump with the published cut points, and with the nights of a `diary` if there is one.
 
-    signal = max(PUBLISHED, key=seconds_of)
-    return PUBLISHED[signal] if seconds_of(signal) else None
+    Returns None if the dump has no whole epoch of a signal that they apply to. Raises InputError if it
+    holds several subjects.
+    """
+    wearings = sessions_of(dump, session, USEFUL_SIGNALS)
+    if (signal := best_signal(wearings, tuple(PUBLISHED))) is None:
+        return None
+    found = classify_wearings(dump.name, wearings, Rules(signal=signal, cut_points=PUBLISHED[signal], diary=diary))
+    return replace(found, nights=found.nights.drop_nulls("start"))
 
 
-def classify_wearings(wearings: Sequence[Wearing], cut_points: CutPoints, rule: SleepRule) -> Classification:
-    signal = cut_points.signal
+def best_signal(wearings: Sequence[Wearing], choices: Sequence[str]) -> str | None:
+    """The first of `choices` that covers the most time. None if none of them has a whole epoch."""
+    seconds = {name: sum(len(w.starts) * w.epoch for w in wearings if name in w.stored) for name in choices}
+    return max(seconds, key=seconds.__getitem__) if any(seconds.values()) else None
+
+
+def classify_wearings(file: str, wearings: Sequence[Wearing], rules: Rules) -> Classification:
+    """The wearings are one subject's, from one `file`, whose name finds their labels and their diary."""
+    if len({each.subject for each in wearings}) > 1:
+        raise InputError("its sessions belong to different subjects: choose one with --session")
+    signal = rules.signal
     usable = [each for each in wearings if signal in each.values and len(each.starts)]
     if not usable:
         raise InputError(f"it has no whole epoch of {signal} to classify: try a shorter --epoch")
     caveats = [f"Sessions without {signal} are left out."] * any(signal not in each.values for each in wearings)
     caveats += [caveat for each in wearings for caveat in each.caveats]
-    parts, nights = [], []
-    for wearing in usable:
-        judged = _judge(wearing, cut_points, rule)
-        caveats += judged.caveats
-        rows = {
-            "time": wearing.times(wearing.starts),
-            "class": pl.Series(CLASSES).gather(judged.classes),
-            signal: pl.Series(wearing.values[signal], nan_to_null=True),
-            "local": wearing.wall_clock(wearing.starts),
-        }
-        parts.append(pl.DataFrame(rows).with_columns(minutes=wearing.epoch / 60))
-        nights.append(wearing.times(judged.windows.ravel()))
-    epochs, zones = pl.concat(parts), {each.zone for each in usable}
-    edges = pl.concat(nights).to_frame().select(typed_time(zones)).to_series()
+    if undated := sum(each.undated_seconds for each in wearings) / 60:
+        caveats.append(f"{undated:,.0f} undated minutes are left out, and do not count as missing.")
+    judged = [_judge(each, rules, _diary_of(file, each, rules.diary, caveats), caveats) for each in usable]
+    zones, names = {each.zone for each in usable}, CLASSES if rules.cut_points else CLASS_NAMES
+    epochs, nights, naps = (
+        pl.concat(getattr(each, table) for each in judged) for table in ("epochs", "nights", "naps")
+    )
+    if empty := nights.filter(pl.col("onset").is_null())["date"].to_list():
+        dates = f"{empty[0]}" + f" and {len(empty) - 1} more" * (len(empty) > 1)
+        caveats.append(f"No sleep was found in the night of {dates}: the table of nights says why.")
     return Classification(
-        epochs=epochs.select(typed_time(zones), "class", signal),
-        daily=_minutes_by(epochs, pl.col("local").dt.date().alias("date")),
-        profile=_profile(epochs),
-        nights=pl.DataFrame({"start": edges.gather_every(2), "end": edges.gather_every(2, offset=1)}),
-        cut_points=cut_points,
-        description=_describe(cut_points, rule if any(each.samples for each in usable) else "cut-point"),
+        epochs=epochs.select(typed_time(zones), pl.col("class").cast(pl.String), signal),
+        daily=_minutes_by(epochs, pl.col("local").dt.date().alias("date"), names),
+        profile=_profile(epochs, names),
+        nights=_zoned(nights, zones),
+        naps=_zoned(naps, zones),
+        activity=pl.concat(each.activity for each in judged),
+        confusion=_confusion(file, usable, judged, rules.labels) if rules.labels else None,
+        signal=signal,
+        cut_points=rules.cut_points,
+        description=_describe(rules, [text for each in judged for text in each.descriptions]),
         caveats=list(dict.fromkeys(caveats)),
         zone=usable[0].zone,
+        subject=usable[0].subject,
+        device=usable[0].device,
+        undated_minutes=undated,
     )
+
+
+class _Diary(NamedTuple):
+    #: Spans in seconds from the wearing's origin, and whether each is a night.
+    in_bed: list[tuple[Floats, bool]]
+    off: Flags
 
 
 class _Judged(NamedTuple):
     classes: Integers
-    #: Rows of start and end, in seconds.
-    windows: Floats
-    caveats: list[str]
+    epochs: pl.DataFrame
+    nights: pl.DataFrame
+    naps: pl.DataFrame
+    activity: pl.DataFrame
+    descriptions: list[str]
 
 
-def _judge(wearing: Wearing, cut_points: CutPoints, rule: SleepRule) -> _Judged:
-    classes = cut_points.for_epoch(wearing.epoch).apply(wearing.values[cut_points.signal])
-    present, nights = classes != MISSING, _NO_WINDOWS
-    caveats = [text] if (text := cut_points.mismatch(wearing.rate, wearing.epoch)) else []
+def _diary_of(file: str, wearing: Wearing, diary: Labels | None, caveats: list[str]) -> _Diary:
+    found = _Diary([], np.zeros(len(wearing.starts), np.bool_))
+    if diary is None:
+        return found
+    try:
+        key = diary.key_of(file, wearing.subject)
+    except InputError:
+        caveats.append(f"{diary.path} has no entry for it, so its nights were found from movement.")
+        return found
+    middles = wearing.starts + wearing.epoch / 2
+    for kind in (SLEEP, NAP, NON_WEAR):
+        for span in map(np.array, diary.spans(key, wearing, kind)):
+            first, end = np.searchsorted(middles, span)
+            if kind == NON_WEAR:
+                found.off[first:end] = True
+            elif first < end:
+                found.in_bed.append((span, kind == SLEEP))
+    if not found.in_bed and not found.off.any():
+        began = wearing.wall_clock(wearing.starts[:1])[0]
+        caveats.append(f"No entry of {diary.path} lies in the recording that begins {began:%Y-%m-%d %H:%M}.")
+    return found
+
+
+def _judge(wearing: Wearing, rules: Rules, diary: _Diary, caveats: list[str]) -> _Judged:
+    values = wearing.values[rules.signal]
+    present = ~np.isnan(values)
+    if rules.cut_points:
+        classes = np.maximum(rules.cut_points.for_epoch(wearing.epoch).apply(values), SEDENTARY)
+        caveats += filter(None, [rules.cut_points.mismatch(wearing.rate, wearing.epoch)])
+    else:
+        classes = np.full(len(values), WAKE)
     if wearing.origin is None:
         caveats.append("The time of day is not known, so dates and hours count from the start of the recording.")
-    if wearing.samples is None:
-        off = _off_wrist_by_epochs(wearing, caveats)
-        caveats.append(
-            "Without raw samples there is no wrist angle. Sleep is only what lies at or below the lowest cut point, "
-            "so sleep and sedentary time cannot be told apart reliably."
-        )
-    else:
-        unworn = lasting(windows(wearing.samples).still(), NON_WEAR_SECONDS / WINDOW_SECONDS)
-        off = mostly(unworn, WINDOW_SECONDS, wearing.starts, wearing.epoch)
-        if rule == "angle":
-            classes[classes == SLEEP] = SEDENTARY
-        if rule != "cut-point":
-            asleep, nights = _sleep(wearing, wearing.samples, present, unworn, caveats)
-            classes[present & mostly(asleep, sleep.STEP_SECONDS, wearing.starts, wearing.epoch)] = SLEEP
-    classes[present & off] = NON_WEAR
-    return _Judged(classes, nights, caveats)
+    off = (off_the_wrist(wearing, caveats) if rules.find_non_wear else False) | diary.off
+    sleep = SleepSearch(wearing, rules.cut_points, off, caveats).find(rules.sleep, diary.in_bed)
+    # Later classes outrank earlier ones.
+    for flags, kind in ((off, NON_WEAR), (sleep.asleep, SLEEP), (diary.off, NON_WEAR), (~present, MISSING)):
+        classes[flags] = kind
+    unscored = np.isin(classes, (MISSING, NON_WEAR))
+    rows = {
+        "time": wearing.times(wearing.starts),
+        "class": pl.Series(CLASS_NAMES, dtype=pl.Enum(CLASS_NAMES)).gather(classes),
+        rules.signal: pl.Series(values, nan_to_null=True),
+        "local": wearing.wall_clock(wearing.starts),
+    }
+    epochs = pl.DataFrame(rows).with_columns(minutes=wearing.epoch / 60)
+    nights, naps = tables(wearing, sleep.rests, unscored)
+    return _Judged(classes, epochs, nights, naps, _activity(wearing, rules.signal, unscored), sleep.descriptions)
 
 
-def _sleep(
-    wearing: Wearing, samples: Recording, present: Flags, unworn: Flags, caveats: list[str]
-) -> tuple[Flags, Floats]:
-    angles = sleep.z_angles(samples)
-    unsampled = mostly(np.isnan(angles), sleep.STEP_SECONDS, wearing.starts, wearing.epoch)
-    if count := np.count_nonzero(unsampled & present):
-        caveats.append(
-            f"{count} epochs lack most of their raw samples, so sleep or non-wear in them counts as sedentary."
-        )
-    starts = np.arange(len(angles), dtype=np.float64) * sleep.STEP_SECONDS
-    angles[mostly(unworn, WINDOW_SECONDS, starts, sleep.STEP_SECONDS)] = np.nan
-    noon = 0 if wearing.origin is None else 43_200
-    days = (wearing.wall_clock(starts).dt.epoch("s").to_numpy() - noon) // 86_400
-    found = sleep.sleep_windows(angles, days)
-    worn = (np.count_nonzero(~np.isnan(angles[days == day])) for day in days[found.sum(axis=1) // 2])
-    if any(steps * sleep.STEP_SECONDS < _FULL_DAY_HOURS * 3600 for steps in worn):
-        caveats.append(
-            f"Sleep was found in a noon-to-noon day with under {_FULL_DAY_HOURS} hours of wear, "
-            "whose longest rest may not be the night's sleep."
-        )
-    return sleep.asleep(angles, found), found.astype(np.float64) * sleep.STEP_SECONDS
+def _activity(wearing: Wearing, signal: str, unscored: Flags) -> pl.DataFrame:
+    values = wearing.by_minute(signal)
+    starts = np.arange(len(values)) * 60.0
+    minutes = pl.DataFrame({"minute": wearing.wall_clock(starts).dt.epoch("s") // 60, "value": values})
+    return minutes.filter(~np.isnan(values) & ~unscored[wearing.epoch_at(starts + 30)])
 
 
-def _off_wrist_by_epochs(wearing: Wearing, caveats: list[str]) -> Flags:
-    signal = next((name for name in _OF_WHITE_NOISE if name in wearing.values), None)
-    if signal is None:
-        caveats.append(f"Non-wear was not looked for: it needs raw samples or one of {', '.join(_OF_WHITE_NOISE)}.")
-        return np.zeros(len(wearing.starts), np.bool_)
-    if signal not in ("ai_ufxyz", "hfen"):
-        caveats.append(f"Non-wear was judged from {signal}, which can miss a turn in bed: sleep may count as non-wear.")
-    limit = STILL_SD * _OF_WHITE_NOISE[signal] * (wearing.epoch if signal == "ai_1s" else 1)
-    return lasting(wearing.values[signal] < limit, NON_WEAR_SECONDS / wearing.epoch)
+def _confusion(file: str, wearings: list[Wearing], judged: list[_Judged], labels: Labels) -> Floats:
+    key = labels.key_of(file, wearings[0].subject)
+    pairs = zip(wearings, judged, strict=True)
+    minutes = np.sum(
+        [confusion(labels.of_epochs(key, each), found.classes, each.epoch) for each, found in pairs], axis=0
+    )
+    if not minutes.any():
+        raise InputError("none of its labels covers an epoch with data: check their times")
+    return np.asarray(minutes)
 
 
-def _minutes_by(epochs: pl.DataFrame, key: pl.Expr) -> pl.DataFrame:
-    totals = (pl.col("minutes").filter(pl.col("class") == name).sum().round(6).alias(name) for name in CLASSES)
+def _zoned(rests: pl.DataFrame, zones: set[str]) -> pl.DataFrame:
+    return rests.with_columns(rests.select(time=name).select(typed_time(zones).alias(name))[name] for name in MOMENTS)
+
+
+def _minutes_by(epochs: pl.DataFrame, key: pl.Expr, names: Sequence[str]) -> pl.DataFrame:
+    totals = (pl.col("minutes").filter(pl.col("class") == name).sum().round(6).alias(name) for name in names)
     return epochs.group_by(key).agg(*totals).sort(pl.first())
 
 
-def _profile(epochs: pl.DataFrame) -> pl.DataFrame:
-    minutes = _minutes_by(epochs, pl.col("local").dt.hour().cast(pl.Int64).alias("hour"))
-    shares = minutes.with_columns(pl.col(name) / pl.sum_horizontal(CLASSES) for name in CLASSES)
+def _profile(epochs: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
+    minutes = _minutes_by(epochs, pl.col("local").dt.hour().cast(pl.Int64).alias("hour"), names)
+    shares = minutes.with_columns(pl.col(name) / pl.sum_horizontal(names) for name in names)
     return pl.DataFrame({"hour": range(24)}).join(shares, on="hour", how="left", maintain_order="left")
 
 
-def _describe(cut_points: CutPoints, rule: SleepRule) -> str:
-    ways = ["by the z-angle method of van Hees et al. (2018)"] * (rule != "cut-point")
-    if rule != "angle" and cut_points.sedentary is not None:
-        ways.append(f"as values up to {cut_points.sedentary:g}")
-    found = f"sleep was found {' and '.join(ways)}" if ways else "sleep was not looked for"
-    return (
-        f"Epochs were classed as light, moderate or vigorous activity where {cut_points.signal} exceeded "
-        f"{cut_points.light:g}, {cut_points.moderate:g} or {cut_points.vigorous:g} {SIGNALS[cut_points.signal].unit}, "
-        f"{cut_points.source}. "
-        f"Non-wear was {NON_WEAR_SECONDS // 60} minutes or more without movement, and {found}."
-    )
+def _describe(rules: Rules, ways: list[str]) -> str:
+    if levels := rules.cut_points:
+        activity = (
+            f"Epochs were classed as light, moderate or vigorous activity where {levels.signal} exceeded "
+            f"{levels.light:g}, {levels.moderate:g} or {levels.vigorous:g} {SIGNALS[levels.signal].unit}, "
+            f"{levels.source}."
+        )
+    else:
+        activity = f"There were no cut points for {rules.signal}, so all waking time was classed as wake."
+    activity += " ROCAM was averaged over ten epochs, as in Tsanas's toolbox." * rules.smoothed
+    non_wear = f"{NON_WEAR_SECONDS // 60} minutes or more without movement" if rules.find_non_wear else "not looked for"
+    diary = " Times in bed came from a diary, where it gave them." * bool(rules.diary)
+    return f"{activity} Non-wear was {non_wear}, and sleep was found {' and '.join(dict.fromkeys(ways))}.{diary}"

@@ -8,6 +8,7 @@ from ...recordings import Recording
 from ...support.array_types import Flags, Floats, Integers
 from ...support.progress import progress
 from ..stillness import LEAST_COVERAGE, lasting, runs
+from .rests import LONGEST_BREAK_MINUTES, joined
 
 STEP_SECONDS = 5
 _A_MINUTE = 60 // STEP_SECONDS
@@ -15,8 +16,29 @@ _A_MINUTE = 60 // STEP_SECONDS
 _POSTURE_RATE = 10
 _THRESHOLD_LIMITS = (0.13, 0.5)
 _PERCENTILE, _FACTOR = 10, 15
-_SHORTEST_REST, _LONGEST_BREAK = 30 * _A_MINUTE, 60 * _A_MINUTE
+_SHORTEST_REST = 30 * _A_MINUTE
 _POSTURE_CHANGE_DEGREES, _SHORTEST_BOUT = 5, 5 * _A_MINUTE
+# One step of 20 mg turns the angle by over 1°, which is twice the highest threshold. Sensors with finer steps have
+# enough noise for the median to lie between them.
+_COARSE_STEPS_G = np.arange(0.020, 0.130, 0.0005)
+_LARGEST_CHANGE_G = 0.25
+_FEWEST_CHANGES, _ENOUGH_CHANGES = 200, 5000
+# 1 if every change is a whole number of steps, and about 0 if they fall anywhere.
+_LEAST_REGULARITY = 0.7
+
+
+def coarse_step(recording: Recording) -> float | None:
+    """The sensor's step in g, if the samples move in steps too coarse for this method."""
+    found = np.empty(0)
+    for _, xyz in recording.blocks():
+        changes = np.abs(np.diff(xyz, axis=0)).ravel()
+        found = np.r_[found, changes[(changes > _COARSE_STEPS_G[0] / 2) & (changes < _LARGEST_CHANGE_G)]]
+        if len(found) >= _ENOUGH_CHANGES:
+            break
+    if len(found) < _FEWEST_CHANGES:
+        return None
+    regularity = np.cos(2 * np.pi * found[:_ENOUGH_CHANGES, None] / _COARSE_STEPS_G).mean(axis=0)
+    return float(_COARSE_STEPS_G[regularity.argmax()]) if regularity.max() >= _LEAST_REGULARITY else None
 
 
 def z_angles(recording: Recording) -> Floats:
@@ -50,31 +72,20 @@ def z_angles(recording: Recording) -> Floats:
     return np.degrees(np.divide(totals, counts, out=np.full_like(totals, np.nan), where=covered))
 
 
-def sleep_windows(angles: Floats, days: Integers) -> Integers:
-    """Rows of [first, end) in steps: the longest rest of each day. `days` numbers each step's noon-to-noon day."""
+def rests(angles: Floats, days: Integers) -> Integers:
+    """Rows of [first, end) in steps. A day's longest is its sleep window. `days` numbers each step's day."""
     changes = pl.Series(_changes(angles), nan_to_null=True)
     typical = changes.rolling_median(5 * _A_MINUTE, min_samples=5 * _A_MINUTE // 2, center=True).to_numpy()
     resting = np.zeros(len(angles), np.bool_)
     for steps in np.split(np.arange(len(angles)), np.flatnonzero(np.diff(days)) + 1):
         if not np.isnan(day := typical[steps]).all():
             resting[steps] = day < np.clip(np.nanpercentile(day, _PERCENTILE) * _FACTOR, *_THRESHOLD_LIMITS)
-    rests = runs(lasting(resting, _SHORTEST_REST + 1))
-    if not len(rests):
-        return rests
-    apart = rests[1:, 0] - rests[:-1, 1] >= _LONGEST_BREAK
-    joined = np.column_stack([rests[np.r_[True, apart], 0], rests[np.r_[apart, True], 1]])
-    # A rest belongs whole to the day of its middle, so that sleeping past noon does not cut it in two.
-    longest_first = np.argsort(joined[:, 0] - joined[:, 1], kind="stable")
-    _, firsts = np.unique(days[joined[longest_first].sum(axis=1) // 2], return_index=True)
-    return joined[longest_first[firsts]]
+    return joined(runs(lasting(resting, _SHORTEST_REST + 1)), LONGEST_BREAK_MINUTES * _A_MINUTE)
 
 
-def asleep(angles: Floats, windows: Integers) -> Flags:
-    """The steps within a window at which the angle has held within 5° a step for 5 minutes (van Hees et al., 2015)."""
-    within = np.zeros(len(angles), np.bool_)
-    for first, end in windows:
-        within[first:end] = True
-    return within & lasting(_changes(angles) <= _POSTURE_CHANGE_DEGREES, _SHORTEST_BOUT)
+def inactive(angles: Floats) -> Flags:
+    """Where the angle holds within 5° a step for 5 minutes. In a rest, that is sleep (van Hees et al., 2015)."""
+    return lasting(_changes(angles) <= _POSTURE_CHANGE_DEGREES, _SHORTEST_BOUT)
 
 
 def _changes(angles: Floats) -> Floats:

@@ -1,0 +1,134 @@
+"""What `classify` does with one file: open it, part its subjects, and choose the signal for each."""
+
+import warnings
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from ...dump import Dump
+from ...errors import DataWarning, InputError
+from ...recordings import Recording, idle_sleep_as_stillness
+from ..cohort import Reader, dump_or_recording, name_of
+from ..cut_points import PUBLISHED, CutPoints, signal_named
+from ..epoch_files import TextOptions, holds_epochs, read_epoch_file
+from ..labels import Labels
+from ..sleep.methods import SLEEP_SIGNALS
+from ..sleep.search import SleepRule
+from ..subject_epochs import Measuring, Wearing, sessions_of
+from .epoch_classes import USEFUL_SIGNALS, Classification, Rules, best_signal, classify_wearings
+from .smoothed_rocam import with_smoothed_rocam
+
+_USUAL_SIGNAL = next(iter(PUBLISHED))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Share:
+    """One subject's share of a file: a recording, or the stored epochs of some sessions."""
+
+    file: str
+    recording: Recording | None = None
+    stored: list[Wearing] = field(default_factory=list)
+    #: As in a Recording, for the method.
+    format: str
+    subject: str
+    device: str
+    rate: float | None = None
+    notes: tuple[str, ...] = ()
+    damage: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """The arguments of `classify`, in a form that can be sent to another process."""
+
+    cut_points: str | CutPoints | None
+    sleep: SleepRule
+    non_wear: bool
+    smooth_rocam: bool
+    measuring: Measuring
+    text: TextOptions
+    diary: Labels | None
+    labels: Labels | None
+    read: Reader
+
+    def __post_init__(self) -> None:
+        if self.signal != "rocam" and self.smooth_rocam:
+            raise InputError(f"--smooth-rocam is for ROCAM, and the signal is {self.signal}")
+
+    @property
+    def signal(self) -> str | None:
+        """The one that was asked for."""
+        if isinstance(self.cut_points, CutPoints):
+            return self.cut_points.signal
+        if self.cut_points:
+            return signal_named(self.cut_points)
+        return "rocam" if self.smooth_rocam else None
+
+    def open(self, path: Path) -> list[Share]:
+        file, session = name_of(path), self.measuring.session
+        if holds_epochs(path, self.text.encoding):
+            epochs = read_epoch_file(path, replace(self.text, signal=self.signal))
+            chosen = [each for each in epochs.wearings if session in (None, each.session)]
+            return self._shares(file, chosen, epochs.format, epochs.damage)
+        source = dump_or_recording(self.read, path)
+        if isinstance(source, Dump):
+            sessions = sessions_of(source, session, USEFUL_SIGNALS | {self.signal or _USUAL_SIGNAL})
+            return self._shares(file, sessions, "actitwin dump", tuple(map(str, source.damage)))
+        return [_share_of(file, each) for each in (source if isinstance(source, list) else [source])]
+
+    def classify(self, source: Share | Recording) -> Classification:
+        """Each caveat is given as a DataWarning too."""
+        share = _share_of(source.name, source) if isinstance(source, Recording) else source
+        rules = self._rules(share)
+        signals, epoch = (rules.signal,), rules.cut_points.epoch if rules.cut_points else None
+        wearings = [self.measuring.as_asked(each, signals, epoch) for each in share.stored]
+        if share.recording:
+            wearings = self.measuring.wearings(share.recording, signals, epoch)
+        if self.smooth_rocam:
+            wearings = [with_smoothed_rocam(each) if len(each.starts) else each for each in wearings]
+        found = classify_wearings(share.file, wearings, rules)
+        for caveat in found.caveats:
+            warnings.warn(caveat, DataWarning, stacklevel=2)
+        return found
+
+    def _shares(self, file: str, wearings: list[Wearing], format: str, damage: tuple[str, ...]) -> list[Share]:
+        if not wearings:
+            session = self.measuring.session
+            raise InputError("it holds no session" + f" {session}" * (session is not None))
+        # A session that was stopped as soon as it was started has nothing to classify.
+        wearings = [each for each in wearings if len(each.starts) or each.samples] or wearings
+        for table in (self.labels, self.diary):
+            if table and table.clock == "elapsed" and len(wearings) > 1:
+                raise InputError(f"{table.path} counts seconds from one start, and it has several: give --session")
+        by_owner: dict[tuple[str, str], list[Wearing]] = {}
+        for each in wearings:
+            by_owner.setdefault((each.subject, each.device), []).append(each)
+        return [
+            Share(file=file, stored=own, format=format, subject=subject, device=device, damage=damage)
+            for (subject, device), own in by_owner.items()
+        ]
+
+    def _rules(self, share: Share) -> Rules:
+        has_samples = share.recording or any(each.samples for each in share.stored)
+        signal = self.signal or best_signal(share.stored, tuple(PUBLISHED))
+        if signal is None and not has_samples:
+            signal = best_signal(share.stored, SLEEP_SIGNALS)
+        signal = signal or _USUAL_SIGNAL
+        cut_points = self.cut_points if isinstance(self.cut_points, CutPoints) else PUBLISHED.get(signal)
+        # Doing without them is for those who ask for sleep alone, or have nothing but such a signal.
+        if cut_points is None and (self.sleep in ("cut-point", "both") or (self.sleep == "angle" and has_samples)):
+            raise InputError(f"there are published cut points for {', '.join(PUBLISHED)}; for {signal}, give your own")
+        return Rules(
+            signal=signal,
+            cut_points=cut_points,
+            sleep=self.sleep,
+            find_non_wear=self.non_wear,
+            smoothed=self.smooth_rocam,
+            diary=self.diary,
+            labels=self.labels,
+        )
+
+
+def _share_of(file: str, recording: Recording) -> Share:
+    recording = idle_sleep_as_stillness(recording)
+    facts = {name: getattr(recording, name) for name in ("format", "subject", "device", "rate", "notes", "damage")}
+    return Share(file=file, recording=recording, **facts)

@@ -1,0 +1,74 @@
+"""The non-parametric measures of the daily rhythm of rest and activity (Witting et al., 1990)."""
+
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+from scipy import ndimage
+
+from ...support.array_types import Floats, Integers
+from ..stillness import LEAST_COVERAGE
+
+_MINUTES_A_DAY = 1440
+# With less, the average day is little more than the one day that was recorded.
+_LEAST_HOURS_FOR_STABILITY = 48
+
+
+class Rhythm(NamedTuple):
+    """Each is None where there is too little data for it."""
+
+    #: Interdaily stability: the share of the hours' variance that the time of day explains, from 0 to 1.
+    IS: float | None = None
+    #: Intradaily variability: near 0 for a sine wave, and near 2 for noise.
+    IV: float | None = None
+    #: The mean of the average day's least active 5 hours, and of its most active 10. A sum is given per minute.
+    L5: float | None = None
+    M10: float | None = None
+    #: Relative amplitude: (M10 - L5) / (M10 + L5).
+    RA: float | None = None
+    #: By the local clock, as HH:MM.
+    L5_start: str | None = None
+    M10_start: str | None = None
+
+
+def rhythm(activity: pl.DataFrame) -> Rhythm:
+    """`activity` has a row for each worn minute: `minute`, counted from 1970 by the local clock, and `value`."""
+    minutes, values = activity["minute"].to_numpy(), activity["value"].to_numpy()
+    day = _means(minutes % _MINUTES_A_DAY, values, _MINUTES_A_DAY)
+    if np.isnan(day).reshape(24, 60).mean(axis=1).max() > LEAST_COVERAGE:
+        return Rhythm()
+    quiet, busy = _running_means(day, 5), _running_means(day, 10)
+    l5, m10 = float(quiet.min()), float(busy.max())
+    amplitude = (m10 - l5) / (m10 + l5) if m10 else None
+    stability, variability = _by_hour(minutes // 60 - minutes.min() // 60, values)
+    return Rhythm(stability, variability, l5, m10, amplitude, _clock(quiet.argmin()), _clock(busy.argmax()))
+
+
+def _means(bins: Integers, values: Floats, count: int, least: float = 1) -> Floats:
+    sizes = np.bincount(bins, minlength=count)
+    return np.divide(np.bincount(bins, values, count), sizes, out=np.full(count, np.nan), where=sizes >= least)
+
+
+def _running_means(day: Floats, hours: int) -> Floats:
+    """Over so many hours from each minute of the day, round midnight."""
+    total, count = (
+        ndimage.correlate1d(each * 1.0, np.ones(hours * 60), mode="wrap", origin=-hours * 30)
+        for each in (np.nan_to_num(day), ~np.isnan(day))
+    )
+    return np.asarray(total / count)
+
+
+def _by_hour(hours: Integers, values: Floats) -> tuple[float | None, float | None]:
+    means = _means(hours, values, hours.max() + 1, least=LEAST_COVERAGE * 60)
+    worn = np.flatnonzero(~np.isnan(means))
+    steps = np.diff(means)
+    if np.isnan(steps).all() or not (variance := means[worn].var()):
+        return None, None
+    # Each hour stands for its time of day, which weighs the times of day by how often they were worn.
+    typical = _means(worn % 24, means[worn], 24)[worn % 24]
+    stability = float(typical.var() / variance) if len(worn) >= _LEAST_HOURS_FOR_STABILITY else None
+    return stability, float(np.nanmean(steps**2) / variance)
+
+
+def _clock(minute: np.integer) -> str:
+    return f"{minute // 60:02}:{minute % 60:02}"

@@ -1,0 +1,94 @@
+"""Each way of scoring sleep, applied to a wearing, with its result in one form."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import InputError
+from ...reference.method import Method
+from ...signals import SIGNALS
+from ...support.array_types import Flags, Floats, Integers
+from ..stillness import runs
+from ..subject_epochs import Wearing, of_recording
+from . import count_rules, movement_model, wrist_angle
+from .rests import rests_around
+
+#: All that the methods can use of a source without samples.
+SLEEP_SIGNALS = (*movement_model.MODELS, *count_rules.COUNTS)
+# A sleeper can lie still for longer than the hour that means non-wear. Stillness counts as sleep if it is shorter
+# than the first of these, and the hour on each side holds at least the second of sleep.
+_LONGEST_STILL_SLEEP_MINUTES, _SLEEP_BESIDE_MINUTES = 150, 15
+_HOUR, _DAY = 3600, 86_400
+
+
+class Scoring(NamedTuple):
+    #: "angle", "epochs", "sadeh", "cole-kripke" or "cut-point".
+    method: str
+    #: For a methods paragraph, after "sleep was found".
+    description: str
+    #: For each epoch, in a rest or not.
+    asleep: Flags
+    #: Rows of start and end, in seconds from the wearing's origin.
+    rests: Floats
+
+
+def days_of(wearing: Wearing, seconds: Floats) -> Integers:
+    """The noon-to-noon day of each moment, as the days from 1970 to its evening."""
+    noon = 0 if wearing.origin is None else _DAY // 2
+    return np.asarray((wearing.wall_clock(seconds).dt.epoch("s").to_numpy() - noon) // _DAY)
+
+
+def by_angle(wearing: Wearing, angles: Floats, off: Flags) -> Scoring:
+    """`angles` are those of the wearing's samples, and `off` flags its epochs of non-wear."""
+    steps = np.arange(len(angles), dtype=np.float64) * wrist_angle.STEP_SECONDS
+    worn = np.where(off[wearing.epoch_at(steps)], np.nan, angles)
+    asleep = wearing.mostly(wrist_angle.inactive(worn), wrist_angle.STEP_SECONDS)
+    rests = wrist_angle.rests(worn, days_of(wearing, steps)) * float(wrist_angle.STEP_SECONDS)
+    return Scoring("angle", "by the z-angle method of van Hees et al. (2018)", asleep & ~off, rests)
+
+
+def by_movement(wearing: Wearing, off: Flags) -> Scoring | None:
+    """By the movement model. None if the wearing has no signal that it was fitted to."""
+    if (found := _minutes(wearing, tuple(movement_model.MODELS))) is None:
+        return None
+    signal, values = found
+    asleep = wearing.mostly(movement_model.asleep(values, movement_model.MODELS[signal]), 60)
+    return _from_flags(wearing, "epochs", f"by actitwin's logistic regression on each minute's {signal}", asleep, off)
+
+
+def by_counts(wearing: Wearing, rule: str, off: Flags) -> Scoring:
+    """By one of count_rules.RULES. Raises InputError if the wearing has neither counts nor samples."""
+    if (found := _minutes(wearing, count_rules.COUNTS)) is None:
+        raise InputError(f"--sleep {rule} needs counts ({' or '.join(count_rules.COUNTS)}), or raw samples")
+    signal, counts = found
+    authors = {"sadeh": "Sadeh et al. (1994)", "cole-kripke": "Cole, Kripke et al. (1992)"}[rule]
+    asleep = wearing.mostly(count_rules.RULES[rule](counts), 60)
+    return _from_flags(wearing, rule, f"by the rule of {authors} on each minute's {signal}", asleep, off)
+
+
+def by_level(wearing: Wearing, signal: str, level: float, off: Flags) -> Scoring:
+    """As the epochs at or below the lowest cut point."""
+    asleep = (wearing.values[signal] <= level) & ~off
+    return _from_flags(wearing, "cut-point", f"as values up to {level:g}", asleep, off)
+
+
+def _minutes(wearing: Wearing, signals: tuple[str, ...]) -> tuple[str, Floats] | None:
+    """The first of `signals` that can be had, and its value for each minute."""
+    best = signals[0]
+    if best not in wearing.values and wearing.samples and wearing.samples.rate > SIGNALS[best].rate_must_exceed:
+        computed = of_recording(wearing.samples, Method(signals=(best,), calibration=wearing.calibration))
+        return best, computed.values[best]
+    return next(((name, wearing.by_minute(name)) for name in signals if name in wearing.values), None)
+
+
+def _from_flags(wearing: Wearing, method: str, description: str, asleep: Flags, off: Flags) -> Scoring:
+    worn_asleep = asleep & ~off
+    a_minute, an_hour = 60 / wearing.epoch, round(_HOUR / wearing.epoch)
+    asleep_or_still = worn_asleep.copy()
+    for first, end in runs(off):
+        beside = min(worn_asleep[max(first - an_hour, 0) : first].sum(), worn_asleep[end : end + an_hour].sum())
+        if end - first < _LONGEST_STILL_SLEEP_MINUTES * a_minute and beside >= _SLEEP_BESIDE_MINUTES * a_minute:
+            asleep_or_still[first:end] = asleep[first:end]
+    middles = np.arange(30, wearing.starts[-1] + wearing.epoch, 60)
+    minutes = asleep_or_still[wearing.epoch_at(middles)]
+    return Scoring(method, description, asleep_or_still, rests_around(minutes) * 60.0)

@@ -1,0 +1,66 @@
+"""Sleep from epochs alone: a logistic regression on how much the wrist moved around each minute.
+
+tests/benchmarks/sleep_model.py fits the weights, and measures the model on people whom the fit has not seen.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage, special
+
+from ...support.array_types import Flags, Floats
+from .rests import rests_around
+
+
+class Weights(NamedTuple):
+    """The log-odds of sleep are `still`, plus each other weight times its feature."""
+
+    still: float
+    around: float
+    before: float
+    after: float
+
+
+class Model(NamedTuple):
+    #: In the signal's unit, for a minute. It lies above any usual sensor's noise, and all below it is stillness.
+    floor: float
+    weights: Weights
+
+
+#: By signal, in order of preference. ENMO and PIM have none, because a sensor's offset shows in them as movement.
+MODELS = {
+    "hfen": Model(0.03, Weights(2.71, -2.94, -3.37, -1.6)),
+    "ai_1s": Model(0.8, Weights(2.63, -2.92, -3.23, -1.58)),
+    "rocam": Model(0.012, Weights(2.45, -2.58, -3.18, -1.68)),
+    "mad_ufm": Model(0.012, Weights(2.74, -2.45, -3.27, -1.29)),
+}
+#: Above one half, because people who lie awake keep still more often than sleepers move.
+LEAST_PROBABILITY = 0.58
+# A run says no more about waking than a stroll, and the nights that the model was fitted to hold neither.
+_MOST_FLOORS = 5
+# The standard deviations of the Gaussian windows.
+_AROUND_MINUTES, _BEFORE_AND_AFTER_MINUTES = 4, 20
+
+
+def features(values: Floats, floor: float) -> Floats:
+    """A row for each minute, and a column for each of Weights. `values` has one a minute, NaN where missing."""
+    present = ~np.isnan(values)
+    movement = np.log(np.clip(np.nan_to_num(values) / floor, 1, _MOST_FLOORS))
+    offsets = np.arange(-4 * _BEFORE_AND_AFTER_MINUTES, 4 * _BEFORE_AND_AFTER_MINUTES + 1)
+    near, far = (np.exp(-0.5 * (offsets / width) ** 2) for width in (_AROUND_MINUTES, _BEFORE_AND_AFTER_MINUTES))
+
+    def root_of_mean(window: Floats) -> Floats:
+        total, weight = (ndimage.correlate1d(each * 1.0, window, mode="constant") for each in (movement, present))
+        return np.sqrt(np.divide(total, weight, out=np.full_like(total, np.nan), where=present))
+
+    windows = near, far * (offsets <= 0), far * (offsets >= 0)
+    return np.column_stack([np.ones(len(values)), *map(root_of_mean, windows)])
+
+
+def asleep(values: Floats, model: Model) -> Flags:
+    """Whether each minute is sleep. A missing minute is not."""
+    flags = np.asarray(special.expit(features(values, model.floor) @ model.weights) >= LEAST_PROBABILITY)
+    # The windows see the morning coming, but a rest goes on until the wrist next moves.
+    for _, end in rests_around(flags):
+        flags[end:] |= np.logical_and.accumulate(values[end:] <= model.floor)
+    return flags
