@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..support.array_types import Floats, Integers
-from ..support.jit import jit
+from ..support.jit import jit_costing
 
 _Number = TypeVar("_Number", bound=np.generic)
 
@@ -31,9 +31,9 @@ def separate(xyz: NDArray[Any]) -> Floats:
     return axes
 
 
-@jit
+@jit_costing(lambda interleaved, x, *_: len(x) // 3)
 def _split(interleaved: Floats, x: Floats, y: Floats, z: Floats) -> None:
-    """A transpose, at three times NumPy's speed."""
+    """A transpose, at twice NumPy's speed."""
     for i in range(len(x)):
         at = np.uint64(3 * i)  # Unsigned, which spares the test for an index from the end.
         x[i], y[i], z[i] = interleaved[at], interleaved[at + np.uint64(1)], interleaved[at + np.uint64(2)]

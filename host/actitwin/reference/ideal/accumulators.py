@@ -1,73 +1,117 @@
-"""From datasets to one value for each epoch, for every accumulator that needs no memory of earlier epochs."""
+"""From datasets to one value for each epoch."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ...support.array_types import Floats, Integers
-from ...support.jit import jit
+from ...support.jit import jit_costing
 from ..framing import Frame, Spans
 from .datasets import ACTIWATCH_RANGE_G, norm
+from .spread import deviations, mean_variance
+from .thresholds import Comparator
+
+__all__ = ["ACCUMULATORS", "Given", "mean_variance"]
 
 _MOVISENS_CAP_G = 0.384
+_GGIR_DEAD_BAND_G = 0.01
 _ACTIWATCH_RATE, _ACTIWATCH_FULL_SCALE, _ACTIWATCH_DEAD_BAND = 32, 128, 2
 
 
-def of_one_dataset(accumulator: str, v: Floats, frame: Frame) -> Floats:
-    epochs = frame.epochs
-    match accumulator:
-        case "total":
-            return epochs.sum(v)
-        case "mean":
-            return epochs.mean(v)
-        case "excess":
-            return _mean_excess(v, np.ones(len(epochs.sizes)), epochs)
-        case "integral":
-            return _integral(np.abs(v), frame)
-        case "net_integral":
-            return np.abs(_integral(v - 1, frame))
-        case "capped_integral":
-            return _integral(np.minimum(np.abs(v), _MOVISENS_CAP_G), frame)
-        case "simpson_integral":
-            return _integral(_simpson_weights(epochs) * np.abs(v), frame)
-        case "simpson_net_integral":
-            return np.abs(_integral(_simpson_weights(epochs) * (v - 1), frame))
-        case "mad":
-            # As much lies below a mean as above it.
-            return 2 * _mean_excess(v, epochs.mean(v), epochs)
-        case "actiwatch":
-            return _actiwatch_counts(v, frame)
-    raise ValueError(f"no accumulator {accumulator!r} takes one dataset")
+class Given(NamedTuple):
+    """What an accumulator works on: one or three datasets over some whole epochs."""
+
+    frame: Frame
+    datasets: Sequence[Floats]
+    #: Of the first dataset. It lasts from frame to frame.
+    comparator: Comparator
+    noise_variance: float
+    sigma0: float
+
+    @property
+    def v(self) -> Floats:
+        (only,) = self.datasets
+        return only
+
+    @property
+    def epochs(self) -> Spans:
+        return self.frame.epochs
+
+    def integral(self, values: Floats) -> Floats:
+        return self.epochs.sum(values) / self.frame.grid.rate
 
 
-def of_three_axes(
-    accumulator: str, axes: Sequence[Floats], frame: Frame, noise_variance: float, sigma0: float
-) -> Floats:
-    match accumulator:
-        case "ai":
-            total = 3 * mean_variance(axes, frame.epochs)
-            return np.sqrt(np.maximum((total - noise_variance) / 3, 0))
-        case "ai_seconds":
-            return frame.seconds_by_epoch.sum(np.sqrt(mean_variance(axes, frame.seconds)))
-        case "ai_bai":
-            unbiased = mean_variance(axes, frame.seconds, ddof=1)
-            return frame.seconds_by_epoch.sum(np.sqrt(np.maximum(unbiased / sigma0**2 - 1, 0)))
-        case "eeac":
-            return frame.epochs.mean(norm(*(deviations(axis, frame.seconds) for axis in axes)))
-    raise ValueError(f"no accumulator {accumulator!r} takes three axes")
+def _mad(given: Given) -> Floats:
+    # As much lies below a mean as above it.
+    return 2 * _mean_excess(given.v, given.epochs.mean(given.v), given.epochs)
 
 
-def deviations(values: Floats, spans: Spans) -> Floats:
-    means = spans.repeat(spans.mean(values))
-    return np.subtract(values, means, out=means)
+def _time_above(given: Given) -> Floats:
+    return given.epochs.count(given.comparator.above(given.v, given.epochs)) / given.frame.grid.rate
 
 
-def mean_variance(datasets: Sequence[Floats], spans: Spans, ddof: int = 0) -> Floats:
-    """Each dataset's variance over each span, averaged over the datasets. A lone sample has none."""
-    squares = sum(spans.sum(np.square(deviations(values, spans))) for values in datasets)
-    variances: Floats = squares / (len(datasets) * np.maximum(spans.sizes - ddof, 1))
-    return variances
+def _crossings(given: Given) -> Floats:
+    above = given.comparator.above(given.v, given.epochs)
+    return given.epochs.count(given.comparator.changes(above)).astype(np.float64)
+
+
+def _ggir_crossings(given: Given) -> Floats:
+    is_first = given.comparator.was_above is None
+    changes = given.comparator.changes(given.v > -_GGIR_DEAD_BAND_G)
+    if is_first and given.epochs.sizes[0] > 1:
+        # GGIR gives the first sample, which has no predecessor, the second one's result.
+        changes[0] = changes[1]
+    return given.epochs.count(changes).astype(np.float64)
+
+
+def _ai(given: Given) -> Floats:
+    total = 3 * mean_variance(given.datasets, given.epochs)
+    return np.sqrt(np.maximum((total - given.noise_variance) / 3, 0))
+
+
+def _ai_seconds(given: Given) -> Floats:
+    return given.frame.seconds_by_epoch.sum(np.sqrt(mean_variance(given.datasets, given.frame.seconds)))
+
+
+def _ai_bai(given: Given) -> Floats:
+    unbiased = mean_variance(given.datasets, given.frame.seconds, ddof=1)
+    return given.frame.seconds_by_epoch.sum(np.sqrt(np.maximum(unbiased / given.sigma0**2 - 1, 0)))
+
+
+def _eeac(given: Given) -> Floats:
+    return given.epochs.mean(norm(*(deviations(axis, given.frame.seconds) for axis in given.datasets)))
+
+
+def _actiwatch(given: Given) -> Floats:
+    # The band ends at 11 Hz, so going down to 32 Hz only takes the first sample of each 32nd of a second.
+    frame, grid, slots = given.frame, given.frame.grid, given.frame.slots
+    taken = grid.ticks_by(slots, _ACTIWATCH_RATE) > grid.ticks_by(slots - 1, _ACTIWATCH_RATE)
+    peaks = frame.seconds.max(np.abs(given.v) * taken) * (_ACTIWATCH_FULL_SCALE / ACTIWATCH_RANGE_G)
+    counts = np.minimum(np.rint(peaks), _ACTIWATCH_FULL_SCALE)
+    return frame.seconds_by_epoch.sum(np.where(counts > _ACTIWATCH_DEAD_BAND, counts, 0))
+
+
+ACCUMULATORS: dict[str, Callable[[Given], Floats]] = {
+    "total": lambda given: given.epochs.sum(given.v),
+    "mean": lambda given: given.epochs.mean(given.v),
+    "excess": lambda given: _mean_excess(given.v, np.ones(len(given.epochs.sizes)), given.epochs),
+    "integral": lambda given: given.integral(np.abs(given.v)),
+    "net_integral": lambda given: np.abs(given.integral(given.v - 1)),
+    "capped_integral": lambda given: given.integral(np.minimum(np.abs(given.v), _MOVISENS_CAP_G)),
+    "simpson_integral": lambda given: given.integral(_simpson_weights(given.epochs) * np.abs(given.v)),
+    "simpson_net_integral": lambda given: np.abs(given.integral(_simpson_weights(given.epochs) * (given.v - 1))),
+    "time_above": _time_above,
+    "crossings": _crossings,
+    "ggir_crossings": _ggir_crossings,
+    "mad": _mad,
+    "ai": _ai,
+    "ai_seconds": _ai_seconds,
+    "ai_bai": _ai_bai,
+    "eeac": _eeac,
+    "actiwatch": _actiwatch,
+}
 
 
 def _mean_excess(values: Floats, levels: Floats, spans: Spans) -> Floats:
@@ -77,7 +121,7 @@ def _mean_excess(values: Floats, levels: Floats, spans: Spans) -> Floats:
     return totals / spans.sizes
 
 
-@jit
+@jit_costing(lambda values, *_: len(values) // 10)
 def _sum_excess(values: Floats, levels: Floats, bounds: Integers, totals: Floats) -> None:
     for span, level in enumerate(levels):
         v = values[bounds[span] : bounds[span + 1]]
@@ -91,10 +135,6 @@ def _sum_excess(values: Floats, levels: Floats, bounds: Integers, totals: Floats
         for i in range(len(v) // 4 * 4, len(v)):
             a += max(v[i] - level, 0.0)
         totals[span] = a + b + c + d
-
-
-def _integral(values: Floats, frame: Frame) -> Floats:
-    return frame.epochs.sum(values) / frame.grid.rate
 
 
 def _simpson_weights(epochs: Spans) -> Floats:
@@ -115,12 +155,3 @@ def _simpson_rule(size: int) -> Floats:
     weights[covered:-1] += 1 / 2
     weights[covered + 1 :] += 1 / 2
     return weights * size / (size - 1)
-
-
-def _actiwatch_counts(band: Floats, frame: Frame) -> Floats:
-    # The band ends at 11 Hz, so going down to 32 Hz only takes the first sample of each 32nd of a second.
-    grid, slots = frame.grid, frame.slots
-    taken = grid.ticks_by(slots, _ACTIWATCH_RATE) > grid.ticks_by(slots - 1, _ACTIWATCH_RATE)
-    peaks = frame.seconds.max(np.abs(band) * taken) * (_ACTIWATCH_FULL_SCALE / ACTIWATCH_RANGE_G)
-    counts = np.minimum(np.rint(peaks), _ACTIWATCH_FULL_SCALE)
-    return frame.seconds_by_epoch.sum(np.where(counts > _ACTIWATCH_DEAD_BAND, counts, 0))

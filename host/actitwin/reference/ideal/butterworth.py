@@ -34,7 +34,7 @@ class Butterworth:
         else:
             self._state[:] = 0
         self._origin = origins[:, -1]
-        _filter_runs(self._sections, self._state, frame.runs.bounds, origins, x, y, z, outputs)
+        _filter_runs(self._sections, self._state, frame.runs.bounds, origins, (x, y, z), outputs)
         if self._passes_constants:
             outputs += frame.runs.repeat(origins)
         return outputs
@@ -43,7 +43,7 @@ class Butterworth:
 def impulse_response(wanted: Filter, rate: float, length: int) -> Floats:
     sections, impulse, outputs = _in_pairs(design(wanted, rate)), np.eye(1, length)[0], np.empty((3, length))
     state, whole = _at_rest(sections), np.array([0, length])
-    _filter_runs(sections, state, whole, np.zeros((3, 1)), impulse, impulse, impulse, outputs)
+    _filter_runs(sections, state, whole, np.zeros((3, 1)), (impulse, impulse, impulse), outputs)
     response: Floats = outputs[0]
     return response
 
@@ -57,17 +57,16 @@ def _in_pairs(sections: Floats) -> Floats:
     return np.array([*sections, *[_NO_SECTION] * (len(sections) % 2)])
 
 
-@jit_costing(lambda sections, *others: 2 * len(sections) * others[-1].shape[1])
+@jit_costing(lambda sections, *arrays: 2 * len(sections) * arrays[-1].shape[1])
 def _filter_runs(
     sections: Floats,
     state: Floats,
     runs: Integers,
     origins: Floats,
-    x: Floats,
-    y: Floats,
-    z: Floats,
+    axes: tuple[Floats, Floats, Floats],
     out: Floats,
 ) -> None:
+    x, y, z = axes
     for run in range(len(runs) - 1):
         for start in range(runs[run], runs[run + 1], _SAMPLES_BETWEEN_FLUSHES):
             for word in range(len(state)):

@@ -64,7 +64,7 @@ class Counts:
             first_slots[0] = self._first_slot
         self._first_slot = first_slots[-1]
         ages = frame.run_slots - first_slots
-        _count_runs(self._per_tenth, self._state, frame.runs.bounds, ages, x, y, z, counts)
+        _count_runs(self._per_tenth, self._state, frame.runs.bounds, ages, (x, y, z), counts)
         return counts
 
 
@@ -74,15 +74,14 @@ def _count_runs(
     state: Floats,
     runs: Integers,
     ages: Integers,
-    x: Floats,
-    y: Floats,
-    z: Floats,
+    axes: tuple[Floats, Floats, Floats],
     out: Floats,
 ) -> None:
     """Each sample is three ticks, and every `per_tenth` ticks give one value at 30 Hz.
 
     `ages` says how many samples each run's first is past the start of counting; it can be negative.
     """
+    x, y, z = axes
     interpolates = per_tenth % 3 != 0
     for run in range(len(runs) - 1):
         origin = runs[run] - ages[run]

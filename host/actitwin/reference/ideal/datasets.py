@@ -1,12 +1,13 @@
 """From samples to the catalogue's datasets."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ...signals import AXES, DATASETS, with_inputs
+from ...signals import AXES, DATASETS, Dataset, with_inputs
 from ...support.array_types import Floats
-from ...support.jit import jit
+from ...support.jit import jit_costing
 from ..framing import Frame, separate
 from ..method import Method
 from .butterworth import Butterworth
@@ -15,68 +16,14 @@ from .counts import Counts
 
 ACTIWATCH_RANGE_G = 5.0
 
-_Values = dict[str, Floats]
-_Step = Callable[[Frame, _Values], None]
+#: Takes a frame and the inputs' values in it, and may remember the frames before.
+_Step = Callable[..., Floats]
 
 
-class Datasets:
-    """Computes the wanted datasets, and their inputs, for one frame after another."""
-
-    def __init__(self, wanted: Iterable[str], rate: float, method: Method) -> None:
-        self._rate, self._method = rate, method
-        self._steps: list[_Step] = []
-        waiting = [name for name in with_inputs(wanted) if name not in AXES]
-        while waiting:
-            dataset = DATASETS[waiting[0]]
-            if dataset.operation in ("filter", "counts"):
-                kind = dataset.operation, dataset.filter
-                names = [n for n in waiting if (DATASETS[n].operation, DATASETS[n].filter) == kind][:3]
-                self._steps.append(self._recursive_step(names))
-            else:
-                names = waiting[:1]
-                self._steps.append(self._step(waiting[0]))
-            waiting = [name for name in waiting if name not in names]
-
-    def compute(self, frame: Frame) -> _Values:
-        calibration = self._method.calibration
-        axes = separate(calibration.apply(frame.samples)) if calibration else frame.axes
-        values = dict(zip(AXES, axes, strict=True))
-        for step in self._steps:
-            step(frame, values)
-        return values
-
-    def _recursive_step(self, names: list[str]) -> _Step:
-        """Up to three datasets through the same filter. Three take no longer than one."""
-        name, method = DATASETS[names[0]].filter, self._method
-        steady = method.filter_start == "steady"
-        run = Butterworth(method.filter(name), self._rate, steady) if name else Counts(self._rate)
-        x, y, z = (DATASETS[name].inputs[0] for name in (names * 3)[:3])
-
-        def step(frame: Frame, values: _Values) -> None:
-            values.update(zip(names, run(frame, values[x], values[y], values[z]), strict=False))
-
-        return step
-
-    def _step(self, name: str) -> _Step:
-        dataset, axis = DATASETS[name], "xyz".index(self._method.axis)
-        operations: dict[str, Callable[..., Floats]] = {
-            "choice": lambda _, *axes: axes[axis],
-            "norm": lambda _, x, y, z: norm(x, y, z),
-            "distance": lambda _, v: np.abs(v - 1),
-            "excess": lambda _, v: np.maximum(v - 1, 0),
-            "sum": lambda _, a, b: a + b,
-            "absolute": lambda _, v: np.abs(v),
-            "square": lambda _, v: v * v,
-            "limit": lambda _, v: np.clip(v, -ACTIWATCH_RANGE_G, ACTIWATCH_RANGE_G),
-            "difference": Difference(),
-            "median": RunningMedian(self._rate),
-        }
-        operation = operations[dataset.operation]
-
-        def step(frame: Frame, values: _Values) -> None:
-            values[name] = operation(frame, *(values[source] for source in dataset.inputs))
-
-        return step
+class Setup(NamedTuple):
+    dataset: Dataset
+    rate: float
+    method: Method
 
 
 def norm(x: Floats, y: Floats, z: Floats) -> Floats:
@@ -85,7 +32,61 @@ def norm(x: Floats, y: Floats, z: Floats) -> Floats:
     return norms
 
 
-@jit
+@jit_costing(lambda x, *_: len(x) // 5)
 def _norm(x: Floats, y: Floats, z: Floats, out: Floats) -> None:
     for i in range(len(out)):
         out[i] = np.sqrt(x[i] * x[i] + y[i] * y[i] + z[i] * z[i])
+
+
+def _filter(setup: Setup) -> _Step:
+    assert setup.dataset.filter
+    return Butterworth(setup.method.filter(setup.dataset.filter), setup.rate, setup.method.filter_start == "steady")
+
+
+def _each_sample(function: Callable[..., Floats]) -> Callable[[Setup], _Step]:
+    return lambda _: lambda frame, *inputs: function(*inputs)
+
+
+OPERATIONS: dict[str, Callable[[Setup], _Step]] = {
+    "choice": lambda setup: lambda frame, *axes: axes["xyz".index(setup.method.axis)],
+    "norm": _each_sample(norm),
+    "distance": _each_sample(lambda v: np.abs(v - 1)),
+    "excess": _each_sample(lambda v: np.maximum(v - 1, 0)),
+    "sum": _each_sample(np.add),
+    "absolute": _each_sample(np.abs),
+    "square": _each_sample(np.square),
+    "limit": _each_sample(lambda v: np.clip(v, -ACTIWATCH_RANGE_G, ACTIWATCH_RANGE_G)),
+    "difference": lambda _: Difference(),
+    "median": lambda setup: RunningMedian(setup.rate),
+    "filter": _filter,
+    "counts": lambda setup: Counts(setup.rate),
+}
+#: These steps take three datasets and give three, in no more time than one would take.
+_THREE_AT_ONCE = ("filter", "counts")
+
+
+class Datasets:
+    """Computes the wanted datasets, and their inputs, for one frame after another."""
+
+    def __init__(self, wanted: Iterable[str], rate: float, method: Method) -> None:
+        self._calibration = method.calibration
+        #: What each step makes, and from what.
+        self._steps: list[tuple[list[str], Sequence[str], _Step]] = []
+        waiting = [name for name in with_inputs(wanted) if name not in AXES]
+        while waiting:
+            dataset = DATASETS[waiting[0]]
+            names, inputs = waiting[:1], dataset.inputs
+            if dataset.operation in _THREE_AT_ONCE:
+                kind = dataset.operation, dataset.filter
+                names = [name for name in waiting if (DATASETS[name].operation, DATASETS[name].filter) == kind][:3]
+                inputs = tuple(DATASETS[name].inputs[0] for name in (names * 3)[:3])
+            self._steps.append((names, inputs, OPERATIONS[dataset.operation](Setup(dataset, rate, method))))
+            waiting = [name for name in waiting if name not in names]
+
+    def compute(self, frame: Frame) -> dict[str, Floats]:
+        axes = separate(self._calibration.apply(frame.samples)) if self._calibration else frame.axes
+        values = dict(zip(AXES, axes, strict=True))
+        for names, inputs, step in self._steps:
+            outputs = step(frame, *(values[source] for source in inputs))
+            values.update(zip(names, np.atleast_2d(outputs), strict=False))
+        return values

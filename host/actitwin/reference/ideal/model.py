@@ -1,7 +1,7 @@
 """From samples to epochs, as a stream."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +11,10 @@ from ...signals import Combination, Signal, datasets_for
 from ...support.array_types import Floats, Integers
 from ..framing import Frame, Framer, Grid
 from ..method import Method
-from . import thresholds
-from .accumulators import of_one_dataset, of_three_axes
+from .accumulators import ACCUMULATORS, Given
 from .datasets import Datasets
-from .survey import Survey
+from .survey import Survey, needs
+from .thresholds import Comparator
 
 
 class IdealEpochs(NamedTuple):
@@ -39,54 +39,60 @@ class Evaluator:
         survey: Survey,
         margins: Mapping[str, float],
     ) -> None:
+        sds_needed, needs_sigma0 = needs(method, signals)
+        if sds_needed - survey.sds.keys():
+            raise InputError("recording-sd needs the whole recording first: use `metrics` or `compute`")
+        if needs_sigma0 and survey.sigma0 is None:
+            raise InputError("ai_bai needs the whole recording first: give sigma0, or use `metrics`")
         self._signals, self._margins = signals, margins
         self._datasets = Datasets(datasets_for(signals), rate, method)
-        self._noise_variance = method.noise_variance_in_force
-        sigma0 = method.sigma0 or survey.sigma0
-        if sigma0 is None and any(signal.accumulator == "ai_bai" for signal in signals):
-            raise InputError("ai_bai needs the whole recording first: give sigma0, or use `metrics`")
-        self._sigma0 = sigma0 or math.nan
-        singly = [signal for signal in signals if not _takes_three_axes(signal)]
-        self._parts = {(signal.accumulator, name) for signal in singly for name in signal.datasets}
+        self._noise = method.noise_variance_in_force, method.sigma0 or survey.sigma0 or math.nan
         self._comparators = {
-            part: thresholds.Comparator(*part, method.threshold, survey.sds)
-            for part in self._parts
-            if part[0] in thresholds.ACCUMULATORS
+            part: Comparator(part.datasets[0], method.threshold, survey.sds)
+            for signal in signals
+            for part in _parts(signal)
         }
 
     def __call__(self, frame: Frame) -> IdealEpochs:
         datasets = self._datasets.compute(frame)
-        parts = {part: self._accumulate(*part, datasets, frame) for part in self._parts}
+        givens = {
+            part: Given(frame, [datasets[name] for name in part.datasets], comparator, *self._noise)
+            for part, comparator in self._comparators.items()
+        }
+        results = {part: ACCUMULATORS[part.accumulator](given) for part, given in givens.items()}
         values = np.empty((len(frame.index), len(self._signals)))
         doubtful = np.zeros(values.shape, dtype=np.int64)
         for column, signal in enumerate(self._signals):
-            kind, names = signal.accumulator, signal.datasets
-            if _takes_three_axes(signal):
-                axes = [datasets[name] for name in names]
-                values[:, column] = of_three_axes(kind, axes, frame, self._noise_variance, self._sigma0)
-                continue
-            values[:, column] = _combine([parts[kind, name] for name in names], signal.combination)
-            if kind in thresholds.ACCUMULATORS and signal.name in self._margins:
-                margin = self._margins[signal.name]
-                for name in names:
-                    doubtful[:, column] += self._comparators[kind, name].count_near(datasets[name], frame, margin)
+            parts = _parts(signal)
+            values[:, column] = _COMBINATIONS[signal.combination]([results[part] for part in parts])
+            if signal.takes_threshold and signal.name in self._margins:
+                for given in (givens[part] for part in parts):
+                    doubtful[:, column] += given.comparator.count_near(
+                        given.v, frame.epochs, self._margins[signal.name]
+                    )
         return IdealEpochs(frame.index, frame.epochs.sizes, values, doubtful)
 
-    def _accumulate(self, accumulator: str, name: str, datasets: Mapping[str, Floats], frame: Frame) -> Floats:
-        if comparator := self._comparators.get((accumulator, name)):
-            return comparator.accumulate(datasets[name], frame)
-        return of_one_dataset(accumulator, datasets[name], frame)
+
+class _Part(NamedTuple):
+    """One use of an accumulator, which several signals may share."""
+
+    accumulator: str
+    datasets: tuple[str, ...]
 
 
-def _takes_three_axes(signal: Signal) -> bool:
-    return len(signal.datasets) == 3 and signal.combination is None
+def _parts(signal: Signal) -> list[_Part]:
+    if signal.combination is None:
+        return [_Part(signal.accumulator, signal.datasets)]
+    return [_Part(signal.accumulator, (name,)) for name in signal.datasets]
 
 
-def _combine(parts: list[Floats], combination: Combination | None) -> Floats:
-    if combination is None:
-        return parts[0]
-    total: Floats = np.sum(np.square(parts) if combination in ("sum_squares", "norm") else parts, axis=0)
-    return np.sqrt(total) if combination in ("sum_root", "norm") else total
+_COMBINATIONS: dict[Combination | None, Callable[[list[Floats]], Floats]] = {
+    None: lambda parts: parts[0],
+    "sum": lambda parts: np.sum(parts, axis=0),
+    "sum_root": lambda parts: np.sqrt(np.sum(parts, axis=0)),
+    "sum_squares": lambda parts: np.sum(np.square(parts), axis=0),
+    "norm": lambda parts: np.sqrt(np.sum(np.square(parts), axis=0)),
+}
 
 
 class IdealModel:

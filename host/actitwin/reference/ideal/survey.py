@@ -13,8 +13,8 @@ from ...signals import AXES, Signal
 from ...support.array_types import Floats
 from ..framing import Frame
 from ..method import Method
-from .accumulators import mean_variance
 from .datasets import Datasets
+from .spread import mean_variance
 from .streams import all_frames
 
 # A second is still if no axis has an SD of 13 mg or more, the level that GGIR takes for no movement.
@@ -50,11 +50,16 @@ class _Moments:
         return math.sqrt(self._squares / max(self.count, 1))
 
 
+def needs(method: Method, signals: Sequence[Signal]) -> tuple[set[str], bool]:
+    """What only the whole recording can tell: which datasets' standard deviations, and whether sigma0."""
+    compared = {name for signal in signals if signal.takes_threshold for name in signal.datasets}
+    needs_sigma0 = method.sigma0 is None and any(signal.accumulator == "ai_bai" for signal in signals)
+    return compared if method.threshold == "recording-sd" else set(), needs_sigma0
+
+
 def survey(recording: Recording, method: Method, signals: Sequence[Signal]) -> Survey:
     """Reads the recording only if these signals need it."""
-    compared = [s for s in signals if s.accumulator in ("crossings", "time_above")]
-    names = {name for s in compared for name in s.datasets} if method.threshold == "recording-sd" else set()
-    needs_sigma0 = method.sigma0 is None and any(s.accumulator == "ai_bai" for s in signals)
+    names, needs_sigma0 = needs(method, signals)
     if not names and not needs_sigma0:
         return Survey()
     datasets = Datasets(names, recording.rate, method)

@@ -29,8 +29,12 @@ _CLIPPED_FROM = 0.98
 def metrics(recording: Recording, method: Method | None = None) -> "pl.DataFrame":
     """One row for each whole epoch: `time`, a column for each signal, `coverage` and `clipped`.
 
-    `coverage` is the share of the epoch's slots that hold a sample, and `clipped` the share of those samples
-    at the sensor's range. What is not known is null.
+    `coverage` is the share of the epoch's sampling times that have a measured sample, and `clipped` the share of
+    its samples at the sensor's range. If short losses were interpolated, a last column, `bridged`, gives their
+    share; the signals include them. What is not known is null.
+
+    `method` names the signals and options, and is by default that of a device. Returns a Polars data frame. Raises
+    InputError if the recording's rate cannot give a signal.
     """
     # Late, because validation needs the model but no table.
     import polars as pl
@@ -50,7 +54,7 @@ def metrics(recording: Recording, method: Method | None = None) -> "pl.DataFrame
             stacklevel=2,
         )
         columns = _columns(resample(recording, 30), method, resampled, count) | columns
-    names = [*(signal.name for signal in signals), "coverage", "clipped"]
+    names = [*(signal.name for signal in signals), "coverage", "clipped", *(["bridged"] if recording.bridged else [])]
     series = [pl.Series(name, columns[name], nan_to_null=True) for name in names]
     return pl.DataFrame([epoch_starts(recording.start, method.epoch, count), *series])
 
@@ -58,7 +62,11 @@ def metrics(recording: Recording, method: Method | None = None) -> "pl.DataFrame
 def compute(
     xyz: ArrayLike, rate: float, epoch: float = 60, signals: Iterable[str] | None = None, **options: Any
 ) -> "pl.DataFrame":
-    """`metrics` for an (n, 3) array in g. A row with a NaN is missing. `options` are those of `Method`."""
+    """The table of `metrics`, for an (n, 3) array in g at `rate` Hz. A row with a NaN is missing.
+
+    `epoch` is in seconds, `signals` holds names or groups, and `options` are the other fields of `Method`. Raises
+    InputError for an unknown signal or option, a signal that the rate cannot give, or an array of another shape.
+    """
     known = [field.name for field in fields(Method)]
     if unknown := [name for name in options if name not in known]:
         raise InputError(f"unknown option {unknown[0]!r}: choose from {', '.join(known)}")
@@ -79,9 +87,10 @@ def _columns(recording: Recording, method: Method, signals: Sequence[Signal], co
         values[:, index], samples[index] = epochs.values[wanted].T, epochs.samples[wanted]
         if recording.range_g is not None:
             clipped[index] = _share_clipped(frame, recording.range_g)[wanted]
-    slots = np.diff(Grid(recording.rate, method.epoch).slots_at(np.arange(count + 1.0) * method.epoch))
+    edges = Grid(recording.rate, method.epoch).slots_at(np.arange(count + 1.0) * method.epoch)
+    slots, bridged = np.maximum(np.diff(edges), 1), np.minimum(recording.bridged_slots(edges), samples)
     columns = {signal.name: row for signal, row in zip(signals, values, strict=True)}
-    return columns | {"coverage": samples / np.maximum(slots, 1), "clipped": clipped}
+    return columns | {"coverage": (samples - bridged) / slots, "clipped": clipped, "bridged": bridged / slots}
 
 
 def _share_clipped(frame: Frame, range_g: float) -> Floats:
