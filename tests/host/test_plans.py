@@ -3,13 +3,14 @@
 import pytest
 from hypothesis import given
 
-from actitwin import Calibration, InputError, Settings
+from actitwin import Calibration, DataWarning, InputError, Settings
 from actitwin.settings.encoding import Configuration
-from actitwin.settings.plans import device_key, read_plan, read_subjects, settings_from
+from actitwin.settings.plans import read_plan, settings_from
+from actitwin.settings.subjects_table import device_key, read_subjects
 from tests.support.strategies import device_settings
 
-PLAN = 'rate = 25\nsignals = ["enmo", "PIM(UFNM)"]\nraw = false\nthreshold = 0.1\nsubject = "Zoë"\n'
-EXPECTED = Settings(rate=25, signals=["enmo", "pim_ufnm"], raw=False, threshold=0.1, subject="Zoë")
+PLAN = 'rate = 25\nsignals = ["enmo", "ZCM(UFNM)"]\nraw = false\nthreshold = 0.1\nsubject = "Zoë"\n'
+EXPECTED = Settings(rate=25, signals=["enmo", "zcm_ufnm"], raw=False, threshold=0.1, subject="Zoë")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -64,7 +65,7 @@ def test_subjects_survive_a_spreadsheet(tmp_path):
         "spare;;ff",
     ]
     (tmp_path / "a.csv").write_text("\r\n".join(rows), encoding="utf-8-sig")
-    found = read_subjects(tmp_path / "a.csv")
+    found = {key: each.subject for key, each in read_subjects(tmp_path / "a.csv").items()}
     assert found == {device_key("00ab34cd56ef7890"): "007", device_key("0012345678901234"): "a;b"}
 
 
@@ -75,12 +76,39 @@ def test_subjects_survive_a_spreadsheet(tmp_path):
         ("device,subject\n1.23457E+15,a", "format the column as text"),
         ("device,subject\nab,a\nAB,b", "line 3.*already has"),
         ("device,serial,subject\nab,cd,a", "more than one column"),
+        ("device,subject,calibration\nab,a,gone.json", "line 2: cannot read .*gone.json"),
+        ("device,subject\nab," + "x" * 121, "line 2: the subject is longer"),
     ],
 )
 def test_subjects_that_could_be_misread_are_refused(text, cause, tmp_path):
     (tmp_path / "a.csv").write_text(text)
     with pytest.raises(InputError, match=cause):
         read_subjects(tmp_path / "a.csv")
+
+
+def test_each_device_may_have_a_calibration_beside_the_table(tmp_path):
+    (tmp_path / "cal").mkdir()
+    (own := Calibration(offset=(0.02, 0, 0))).save(tmp_path / "cal" / "ab.json")
+    (tmp_path / "a.csv").write_text("Calibration file,device,subject\ncal\\ab.json,ab,P1\n,cd,P2")
+    assert [each.calibration for each in read_subjects(tmp_path / "a.csv").values()] == [own, None]
+
+
+@pytest.mark.parametrize(("column", "cell"), [("calibration", "3.1.2026"), ("zone", "UTC")])
+def test_a_column_that_looks_like_a_setting_is_not_ignored_in_silence(column, cell, tmp_path):
+    (tmp_path / "a.csv").write_text(f"device,subject,{column}\nab,P1,{cell}")
+    with pytest.warns(DataWarning, match=f"{column} .*is ignored"):
+        assert read_subjects(tmp_path / "a.csv")["ab"].subject == "P1"
+
+
+@pytest.mark.parametrize("unused", [{"threshold": 0.1}, {"axis": "x"}, {"stop": "7d"}])
+def test_a_setting_without_effect_is_named(unused):
+    with pytest.warns(DataWarning, match=f"{next(iter(unused))} is ignored"):
+        settings_from({"signals": ["enmo"], **unused})
+
+
+@pytest.mark.filterwarnings("error")
+def test_settings_that_have_an_effect_pass_in_silence():
+    assert settings_from({"signals": ["all"], "threshold": 0.1, "axis": "x"}).axis == "x"
 
 
 @given(device_settings())

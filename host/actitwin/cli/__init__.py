@@ -1,6 +1,7 @@
 """The command line. Commands import what they need when they run, so that `--help` is quick."""
 
 import atexit
+import functools
 import gc
 import io
 import logging
@@ -45,6 +46,12 @@ def _overview(
     """
 
 
+@functools.cache
+def _parser() -> Any:
+    """Building it takes longer than many commands do, and a program may run many."""
+    return typer.main.get_command(app)
+
+
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     warn(message)
 
@@ -68,7 +75,7 @@ def run(arguments: list[str]) -> None:
         warnings.simplefilter("always", DataWarning)
         warnings.showwarning = _show_warning
         try:
-            app(arguments, prog_name="actitwin")
+            _parser().main(arguments, prog_name="actitwin")
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         except Exception as error:

@@ -2,10 +2,11 @@
 
 import hashlib
 import json
+import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -19,10 +20,13 @@ from actitwin_firmware.boards.profiles import PINS, SETUP_FILE, board_named_by
 from ..errors import DeviceError, InputError
 from .bundle import bundle
 from .commands import Commands
-from .ports import open_port
+from .ports import full_name, open_port
 from .transport import HostClock, Transport
 
-_OLDEST_MICROPYTHON = (1, 23)
+_OLDEST_MICROPYTHON = (1, 24)  # 1.23 allocates while sampling.
+_SLOWEST_SPI_HZ = 100_000
+# The LIS3DH's limit, and the W25Q's for its plain read command.
+_FASTEST_SPI_HZ = {"sensor_hz": 10_000_000, "flash_hz": 50_000_000}
 _MPREMOTE_SECONDS = 300
 _PROMPT_SECONDS = 4
 _BOOT_SECONDS = 45
@@ -64,13 +68,28 @@ print(json.dumps([digest(name) for name in %r]))
 """
 
 
-def install(port: str, board: str | None, pins: Sequence[str], tell: Callable[[str], None]) -> None:
+def parse_setup(board: str | None, pins: Sequence[str], **clocks: int | None) -> dict[str, Any]:
+    """The entries to change in a board's setup file, from the options of `flash`. Raises InputError."""
     if board is not None and board not in PINS:
         raise InputError(f"unknown board {board!r}: choose from {', '.join(PINS)}")
-    moved = dict(map(_parse_pin, pins))
+    changes: dict[str, Any] = {"board": board} if board else {}
+    for name, number in map(_parse_pin, pins):
+        if changes.setdefault(name, number) != number:
+            raise InputError(f"--pin {name} was given twice, with different values")
+    for name, hz in clocks.items():
+        if hz is None:
+            continue
+        if not _SLOWEST_SPI_HZ <= hz <= _FASTEST_SPI_HZ[name]:
+            raise InputError(f"--{name.replace('_', '-')} is from {_SLOWEST_SPI_HZ} to {_FASTEST_SPI_HZ[name]}, in Hz")
+        changes[name] = hz
+    return changes
+
+
+def install(port: str, changes: Mapping[str, Any], tell: Callable[[str], None]) -> None:
+    """Install, with these changes to the board's setup, and `tell` of each step. Raises DeviceError."""
     was_running = _release(port, tell)
     try:
-        _copy(port, board, moved, tell)
+        _copy(port, changes, tell)
     except DeviceError:
         if was_running:  # Do not leave a recording paused.
             with suppress(DeviceError):
@@ -126,15 +145,17 @@ def _prompts(opened: serial.SerialBase) -> bool:
     return False
 
 
-def _copy(port: str, board: str | None, moved: dict[str, int | None], tell: Callable[[str], None]) -> None:
+def _copy(port: str, changes: Mapping[str, Any], tell: Callable[[str], None]) -> None:
     version, description, mpy, main, stored, names = _ask(port, _SURVEY)
     release = ".".join(map(str, version))
     if tuple(version) < _OLDEST_MICROPYTHON:
-        raise DeviceError(f"the board runs MicroPython {release}, and 1.23 or later is needed: {_GET_MICROPYTHON}")
+        oldest = ".".join(map(str, _OLDEST_MICROPYTHON))
+        raise DeviceError(f"the board runs MicroPython {release}, and {oldest} or later is needed: {_GET_MICROPYTHON}")
     setup: dict[str, Any] = {}
     with suppress(ValueError, TypeError):
         setup.update(json.loads(stored))
-    setup.update(moved, board=board or setup.get("board") or board_named_by(description))
+    setup.update(changes)
+    setup["board"] = setup.get("board") or board_named_by(description)
     if setup["board"] not in PINS:
         raise DeviceError(f"there is no board file for {description!r}: if it is wired like one, name it with --board")
     tell(f"found {description}, MicroPython {release}; installing for the {setup['board']}")
@@ -145,7 +166,7 @@ def _copy(port: str, board: str | None, moved: dict[str, int | None], tell: Call
         tell(f"keeping the board's own main.py as {backup}")
     with TemporaryDirectory() as folder:
         files = [*bundle(Path(folder), mpy), SETUP_FILE]
-        Path(folder, SETUP_FILE).write_text(json.dumps(setup))
+        Path(folder, SETUP_FILE).write_text(json.dumps(setup), encoding="ascii")
         _mpremote(port, *keep, "exec", _CLEAR, "+", "cp", "-r", "lib", SETUP_FILE, "main.py", ":.", folder=folder)
         for name, digest in zip(files, _ask(port, _HASHES % files), strict=True):
             if digest != hashlib.sha256(Path(folder, name).read_bytes()).hexdigest():
@@ -162,11 +183,16 @@ def _ask(port: str, program: str) -> Any:
 
 
 def _mpremote(port: str, *arguments: str, folder: str | None = None) -> str:
-    target = port if "://" in port or not Path(port).exists() else Path(port).absolute()
-    command = [sys.executable, "-m", "mpremote", "connect", f"port:{target}", *arguments]
+    command = [sys.executable, "-m", "mpremote", "connect", f"port:{full_name(port)}", *arguments]
     try:
         done = subprocess.run(
-            command, cwd=folder, capture_output=True, text=True, errors="replace", timeout=_MPREMOTE_SECONDS
+            command,
+            cwd=folder,
+            env={**os.environ, "PYTHONIOENCODING": "utf-8"},
+            capture_output=True,
+            encoding="utf-8",
+            errors="replace",
+            timeout=_MPREMOTE_SECONDS,
         )
     except subprocess.TimeoutExpired:
         raise DeviceError(f"the board on {port} stopped answering mpremote: reset it, and run this again") from None

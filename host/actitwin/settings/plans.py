@@ -1,8 +1,9 @@
-"""What to start on a device, from a TOML file; and who wears which device, from a spreadsheet."""
+"""What to start on a device, from a TOML file."""
 
 import difflib
 import re
 import tomllib
+import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import fields
@@ -11,13 +12,15 @@ from pathlib import Path
 from typing import Any
 
 from ..calibration import Calibration
-from ..errors import InputError
+from ..errors import DataWarning, InputError
+from ..signals import SIGNALS, datasets_for
 from ..support.files import PathLike
-from ..support.text import read_table, read_text
+from ..support.text import read_text
 from ..support.zones import parse_zone
 from .model import Settings
 
-_TYPES: dict[str, tuple[tuple[type, ...], str]] = {
+#: The types that each may have in TOML, and the same in words.
+SETTINGS: dict[str, tuple[tuple[type, ...], str]] = {
     "rate": ((int, float), "a number"),
     "epoch": ((int, float), "a number"),
     "signals": ((list,), "a list of names"),
@@ -30,13 +33,12 @@ _TYPES: dict[str, tuple[tuple[type, ...], str]] = {
     "start": ((datetime, date, str), "a date and time"),
     "stop": ((datetime, date, str), "a date and time"),
 }
-_DEVICE_COLUMNS = ("device", "deviceid", "serial", "serialnumber", "deviceserial")
-_SUBJECT_COLUMNS = ("subject", "subjectid", "subjectcode", "participant", "participantid")
 _DURATION = re.compile(r"\+?(\d+(?:\.\d+)?) *(s|min|m|h|d)")
 _DURATION_UNITS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
 
 def read_plan(path: PathLike, encoding: str | None = None) -> dict[str, Any]:
+    """The settings in a TOML file, by name. Raises InputError for an unknown name or a value of the wrong type."""
     try:
         stored = tomllib.loads(read_text(path, encoding))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -44,12 +46,12 @@ def read_plan(path: PathLike, encoding: str | None = None) -> dict[str, Any]:
     plan: dict[str, Any] = {}
     for spelling, value in stored.items():
         key = spelling.lower()
-        if key not in _TYPES or key in plan:
-            close = difflib.get_close_matches(key, _TYPES, n=1)
-            hint = f"did you mean {close[0]}?" if close and key not in plan else f"they are {', '.join(_TYPES)}"
+        if key not in SETTINGS or key in plan:
+            close = difflib.get_close_matches(key, SETTINGS, n=1)
+            hint = f"did you mean {close[0]}?" if close and key not in plan else f"they are {', '.join(SETTINGS)}"
             raise InputError(f"{path}: {spelling!r} is {'given twice' if key in plan else 'not a setting'}; {hint}")
         plan[key] = _coerce(key, value)
-        kinds, wanted = _TYPES[key]
+        kinds, wanted = SETTINGS[key]
         if type(plan[key]) not in kinds or (key == "signals" and not all(isinstance(s, str) for s in plan[key])):
             raise InputError(f"{path}: {spelling} must be {wanted}, not {value!r}")
     if "calibration" in plan:
@@ -76,12 +78,27 @@ def parse_threshold(text: str | float) -> Any:
 
 
 def settings_from(plan: Mapping[str, Any]) -> Settings:
+    """Warns of whatever the plan gives that has no effect."""
     given = {field.name: plan[field.name] for field in fields(Settings) if field.name in plan}
     if "threshold" in given:
         given["threshold"] = parse_threshold(given["threshold"])
     if "calibration" in given:
         given["calibration"] = Calibration.load(given["calibration"])
-    return Settings(**given)
+    settings = Settings(**given)
+    for name, reason in _without_effect(settings).items():
+        if name in plan:
+            warnings.warn(f"the setting {name} is ignored: {reason}", DataWarning, stacklevel=2)
+    return settings
+
+
+def _without_effect(settings: Settings) -> dict[str, str]:
+    signals = [SIGNALS[name] for name in settings.signals]
+    reasons = dict.fromkeys(("start", "stop"), "only `actitwin start` follows a schedule")
+    if not any(signal.accumulator in ("crossings", "time_above") for signal in signals):
+        reasons["threshold"] = "none of the chosen signals has a threshold"
+    if "chosen_axis" not in datasets_for(signals):
+        reasons["axis"] = "none of the chosen signals takes an axis"
+    return reasons
 
 
 def is_duration(value: date | str) -> bool:
@@ -108,39 +125,3 @@ def parse_moment(value: date | str | None, zone: str, after: datetime) -> dateti
     if moment.utcoffset() != moment.replace(fold=1).utcoffset():
         raise InputError(f"the clocks change at {text} in {zone}: add the offset that you mean, such as {moment:%z}")
     return moment
-
-
-def device_key(text: str) -> str:
-    """Spreadsheets change an id's case, and drop its leading zeros if it looks like a number."""
-    return re.sub(r"[\s:'-]", "", text.lower()).removeprefix("0x").lstrip("0")
-
-
-def read_subjects(path: PathLike, encoding: str | None = None) -> dict[str, str]:
-    """Subjects by `device_key`, from a table with a `device` and a `subject` column."""
-    rows = iter(read_table(path, encoding))
-    for _, header in rows:
-        names = [re.sub(r"[^a-z]", "", cell.lower()) for cell in header]
-        devices = [column for column, name in enumerate(names) if name in _DEVICE_COLUMNS]
-        subjects = [column for column, name in enumerate(names) if name in _SUBJECT_COLUMNS]
-        if devices and subjects:
-            break
-    else:
-        raise InputError(f"{path} needs a row of column names that has `device` and `subject`")
-    if len(devices) > 1 or len(subjects) > 1:
-        raise InputError(f"{path} has more than one column that could be the device or the subject: rename the others")
-    assigned: dict[str, str] = {}
-    for line, cells in rows:
-        device, subject = (
-            (cells + [""] * len(header))[column].replace("\xa0", " ") for column in (*devices, *subjects)
-        )
-        key = device_key(device)
-        if cells == header or not (device and subject):
-            continue
-        if not re.fullmatch(r"[0-9a-f]{1,16}", key):
-            raise InputError(
-                f"{path}, line {line}: {device!r} is not a device id, which `actitwin devices` shows as 16 hex "
-                "digits. If the spreadsheet made a number of it, format the column as text"
-            )
-        if assigned.setdefault(key, subject) != subject:
-            raise InputError(f"{path}, line {line}: device {device} already has the subject {assigned[key]!r}")
-    return assigned

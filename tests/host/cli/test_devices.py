@@ -104,7 +104,7 @@ def test_a_toml_file_sets_a_delayed_start_and_a_stop_and_options_override_it(act
 
 
 def test_a_schedule_lies_on_the_grid_is_shown_and_warns_if_the_flash_is_too_small(actitwin_factory):
-    port = actitwin_factory(now=datetime.now(UTC)).serve()
+    port = actitwin_factory(now=datetime.now(UTC), rtc=True).serve()
     run = actitwin("start", "--port", port, "--start", "2h", "--stop", "5d", "--zone", "UTC")
     shown = json.loads(actitwin("status", "--port", port, "--json").out)
     start, stop = (datetime.fromisoformat(shown[name]) for name in ("start", "stop"))
