@@ -17,7 +17,7 @@ from ..errors import ActitwinError, DataWarning
 from ..support.progress import display
 from ..support.shortages import shortage
 from . import analyses, devices, dumps, emulation, porting, recordings, reports, validation
-from .output import UNUSABLE, complain, progress_bar, warn
+from .output import UNUSABLE, complain, progress_bar, speaking_of, warn
 from .usage import Command, Sections, expand_wildcards
 
 app = typer.Typer(
@@ -52,8 +52,11 @@ def _parser() -> Any:
     return typer.main.get_command(app)
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    warn(message)
+def _show_once(shown: set[tuple[str, str]], message: Warning | str, *_: Any, **__: Any) -> None:
+    """A command and the library beneath it may make the same check."""
+    if (warning := (speaking_of.get(), str(message))) not in shown:
+        shown.add(warning)
+        warn(message)
 
 
 def main() -> None:
@@ -73,7 +76,7 @@ def run(arguments: list[str]) -> None:
     display.set(progress_bar if sys.stderr.isatty() else None)
     with warnings.catch_warnings():
         warnings.simplefilter("always", DataWarning)
-        warnings.showwarning = _show_warning
+        warnings.showwarning = functools.partial(_show_once, set())
         try:
             _parser().main(arguments, prog_name="actitwin")
         except BrokenPipeError:

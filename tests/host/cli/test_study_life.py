@@ -59,8 +59,11 @@ class Study(RuleBasedStateMachine):
             opened.twin = self.twins[int(url.removeprefix("twin://"))]
             return opened.twin.port()
 
+        def its_clock():
+            return opened.twin._host_clock()
+
         self.stack.enter_context(mock.patch("serial.serial_for_url", open_port))
-        self.stack.enter_context(mock.patch("actitwin.link.client.HostClock", lambda: opened.twin._host_clock()))
+        self.stack.enter_context(mock.patch("actitwin.link.client.HostClock", its_clock))
 
     def run(self, command, numbers, *options):
         """The lines that report success, by device. The exit status must agree with them."""

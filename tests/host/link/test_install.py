@@ -27,7 +27,7 @@ def wait_for(condition):
 def test_it_installs_boots_and_answers_and_again_while_recording_keeps_everything(tmp_path):
     with UnixBoard(tmp_path) as board:
         (board.root / "main.py").write_text("print('mine')")
-        first = actitwin("flash", "--port", board.port, "--board", "pico", "--pin", "led=none")
+        first = actitwin("flash", "--port", board.port, "--board", "pico", "--pin", "led=none", "--sensor-hz", 250000)
         assert first.status == 0, first
         assert "answers as device" in first.out
         assert (board.root / "main.1.py").read_text() == "print('mine')"
@@ -36,11 +36,12 @@ def test_it_installs_boots_and_answers_and_again_while_recording_keeps_everythin
             wait_for(lambda: client.status().slots > 20)
         (stale := board.root / "lib/actitwin_firmware/log.py").write_text("raise ImportError")
 
-        second = actitwin("flash", "--port", board.port)
+        second = actitwin("flash", "--port", board.port, "--flash-hz", 1000000)
         assert second.status == 0, second
         assert "pausing the recording" in second.out
         assert not stale.exists()
-        assert json.loads((board.root / "actitwin.json").read_text()) == {"board": "pico", "led": None}
+        setup = json.loads((board.root / "actitwin.json").read_text())
+        assert setup == {"board": "pico", "led": None, "sensor_hz": 250_000, "flash_hz": 1_000_000}
         with Client(board.port) as client:
             wait_for(lambda: client.status().slots > 20)
             client.stop()
@@ -84,6 +85,12 @@ def test_a_board_without_micropython_says_what_to_do():
         os.close(far)
     assert run.status == 2
     assert "hold BOOTSEL" in run.err
+
+
+@pytest.mark.parametrize("options", ["--sensor-hz 10000001", "--flash-hz 99999", "--pin led=1 --pin led=2"])
+def test_an_impossible_setup_is_refused_before_the_port_is_opened(options):
+    run = actitwin("flash", "--port", "/no/such/port", *options.split())
+    assert (run.status, run.err.startswith(f"error: {options.split()[0]} ")) == (2, True)
 
 
 @pytest.mark.parametrize("pin", ["sensor=3", "sensor_cs=none", "led=x"])
