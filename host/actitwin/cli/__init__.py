@@ -18,15 +18,13 @@ from ..support.progress import display
 from ..support.shortages import shortage
 from . import analyses, devices, dumps, emulation, porting, recordings, reports, validation
 from .output import UNUSABLE, complain, progress_bar, speaking_of, warn
-from .usage import Command, Sections, expand_wildcards
+from .usage import Sections, expand_wildcards, minding_repeats
 
 app = typer.Typer(
     cls=Sections, rich_markup_mode=None, pretty_exceptions_enable=False, no_args_is_help=True, add_completion=False
 )
 for module in (emulation, validation, dumps, porting, reports, recordings, analyses, devices):
-    for command in module.app.registered_commands:
-        command.cls = Command
-    app.add_typer(module.app)
+    app.add_typer(minding_repeats(module.app))
 
 
 def _print_version(asked: bool) -> None:

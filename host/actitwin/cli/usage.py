@@ -7,6 +7,7 @@ import re
 from collections import Counter
 from typing import Any
 
+from typer import Typer
 from typer.core import TyperCommand, TyperGroup, TyperOption
 
 from .output import warn
@@ -39,7 +40,17 @@ def _summary(text: str | None) -> str:
     return " ".join(inspect.cleandoc(text or "").partition("\n\n")[0].split())
 
 
-class Command(TyperCommand):
+def minding_repeats(app: Typer) -> Typer:
+    """Make all its commands, and those of the apps within it, mind an option that is given twice."""
+    for command in app.registered_commands:
+        command.cls = _Command
+    for group in app.registered_groups:
+        if group.typer_instance:
+            minding_repeats(group.typer_instance)
+    return app
+
+
+class _Command(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """Left alone, the parser keeps the last of a repeated option and says nothing."""
         _, _, given = self.make_parser(ctx).parse_args(list(args))

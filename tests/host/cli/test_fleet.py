@@ -9,6 +9,7 @@ import pytest
 
 from actitwin import Calibration, Settings, read_dump
 from actitwin.link.subjects import in_a_file_name
+from actitwin.link.transport import Transport
 from tests.support.cli import actitwin
 
 
@@ -38,13 +39,18 @@ def fleet(actitwin_factory, tmp_path, monkeypatch):
 
 
 def test_forty_devices_go_through_a_study_though_one_is_dead(fleet, monkeypatch):
-    monkeypatch.setattr("actitwin.link.commands._ATTEMPTS", 2)
     # Forty idle servers in this one process would spend its time on looking at their clocks.
     monkeypatch.setattr("actitwin_emulator.server._TICK_SECONDS", 0.2)
     forty = fleet(40)
     rows = [f"{device};P{n:03}" for n, device in enumerate(forty.ids)]
     Path("sheet.csv").write_text("\r\n".join(["Device;Subject", *rows]), encoding="utf-8-sig")
     forty.twins[7].cut_power()
+    exchange = Transport.exchange
+
+    def impatient_with_the_dead(self, command, arguments, patience, *more):
+        return exchange(self, command, arguments, 0.01 if self.name == forty.ports[7] else patience, *more)
+
+    monkeypatch.setattr(Transport, "exchange", impatient_with_the_dead)
 
     def run(*arguments):
         run = forty.run(*arguments)
