@@ -139,7 +139,27 @@ def download(
         going_on = "; it is still recording" if status.state != "idle" else ""
         return path, Done(f"wrote {path}, {size:,} bytes, verified{going_on}", status.faults)
 
-    conclude(targets.visit(act), lambda written: written[1])
+    # One at a time and afterwards, since a dump takes memory and the links must not wait for the processor.
+    def with_health(written: tuple[Path, Done]) -> Done:
+        path, done = written
+        return done._replace(text=f"{done.text}; {_health_of(path)}")
+
+    conclude(targets.visit(act), with_health)
+
+
+def _health_of(path: Path) -> str:
+    """The copy is safe by now, and nothing that goes wrong here may suggest otherwise."""
+    from ..dump import read_dump
+    from ..support.batch import failure_of
+    from ..validation.health import check_health
+
+    try:
+        dump = read_dump(path)
+        health = check_health(dump)
+    except Exception as error:
+        return f"health: not checked ({failure_of(error, among_others=True)})"
+    advice = " (see `actitwin validate`)" * bool(health.findings or dump.damage)
+    return "the log is damaged; " * bool(dump.damage) + health.headline + advice
 
 
 def _new_dump_in(folder: Path, device: Device) -> Path:

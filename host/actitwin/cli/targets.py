@@ -103,10 +103,11 @@ def failures_in(visits: "Visits[T]") -> list[str]:
 
 def conclude(visits: "Visits[T]", describe: Callable[[T], Done], *, with_ports: bool = True) -> NoReturn:
     """Print what was done to each device, then the faults and the failures, and leave with their status."""
-    reports = {port: describe(result) for port, result in visits.results.items()}
-    for port, done in reports.items():
+    faults = []
+    for port, result in visits.results.items():
+        done = describe(result)
         say(f"{port}: {done.text}" if with_ports else done.text)
-    faults = [f"fault: {port}: {fault}" for port, done in reports.items() for fault in done.faults]
+        faults += [f"fault: {port}: {fault}" for fault in done.faults]
     for fault in faults:
         complain(fault)
-    finish(failures_in(visits), len(reports), FAILED if faults else SUCCESS)
+    finish(failures_in(visits), len(visits.results), FAILED if faults else SUCCESS)

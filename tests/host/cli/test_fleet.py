@@ -2,7 +2,7 @@
 
 import json
 import re
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pytest
@@ -35,7 +35,9 @@ class Fleet:
 @pytest.fixture
 def fleet(actitwin_factory, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    return lambda count, **options: Fleet([actitwin_factory(now=datetime.now(UTC), **options) for _ in range(count)])
+    return lambda count, **options: Fleet(
+        [actitwin_factory(**{"now": datetime.now(UTC), **options}) for _ in range(count)]
+    )
 
 
 def test_forty_devices_go_through_a_study_though_one_is_dead(fleet, monkeypatch):
@@ -133,6 +135,20 @@ def test_a_reused_device_says_whose_data_it_holds_and_its_dump_is_named_for_all(
     assert 'also holds the data of "P001" and "P002"' in one.run("status").out
     assert "sessions of 3 subjects" in one.run("download", "-o", "dumps/").err
     assert [path.name.split("-")[:2] for path in Path("dumps").iterdir()] == [["P001+P002+P003", one.ids[0]]]
+
+
+def test_a_download_ends_with_the_health_of_each_recording(fleet):
+    two = fleet(2, now=datetime.now(UTC) - timedelta(minutes=30))
+    two.twins[1].break_sensor("stuck")
+    for twin in two.twins:
+        twin.feed("walking")
+        twin.client().start()
+    for twin in two.twins * 2:  # The second round makes up for the time that the first took.
+        twin.advance((datetime.now(UTC) - twin.now).total_seconds())
+    run = two.run("download")
+    sound, stuck = run.out.splitlines()
+    assert (run.status, sound.endswith("health: no findings")) == (0, True)
+    assert re.search(r"verified; it is still recording; .*health finding.*stuck", stuck)
 
 
 @pytest.mark.parametrize(

@@ -131,7 +131,7 @@ def test_json_and_junit_cover_a_cohort_with_a_bad_file(folder):
     printed, suites = json.loads(run.out), ElementTree.parse("out.xml").getroot()
     assert (run.status, printed["outcome"], len(printed["errors"])) == (1, "fail", 1)
     assert [file["checks"]["intact"]["outcome"] for file in printed["files"]] == ["pass", "fail"]
-    assert [suites.get(name) for name in ("tests", "failures", "errors")] == ["7", "1", "1"]
+    assert [suites.get(name) for name in ("tests", "failures", "errors")] == ["9", "1", "1"]
     assert suites[1].get("name") == "<cut>.dump"
     assert "1 of 3 failed" in run.err
 

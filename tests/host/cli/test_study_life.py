@@ -114,11 +114,11 @@ class Study(RuleBasedStateMachine):
     def erase(self, numbers):
         assert set(self.run("erase", numbers)) == set(numbers) - self.unsaved
 
-    @rule(numbers=some_devices, erase=st.booleans())
-    def reuse(self, numbers, erase):
+    @rule(numbers=some_devices, remembered=some_devices, erase=st.booleans())
+    def reuse(self, numbers, remembered, erase):
         self.stop(numbers)
+        self.download(remembered)
         if erase:
-            self.download(numbers)
             self.erase(numbers)
         self.start(numbers, wait=3)
 
