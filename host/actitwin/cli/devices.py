@@ -109,7 +109,9 @@ def stop(targets: Targets) -> None:
     def act(device: Device) -> Done:
         active = device.client.status().state in ("waiting", "recording")
         device.client.stop()
-        return Done(f"{'stopped' if active else 'was not recording'} ({device})", device.client.status().faults)
+        return Done(
+            f"{'stopped' if active else 'was not recording'} ({device})", getattr(device.client.status(), "faults", ())
+        )
 
     conclude(targets.visit(act), lambda done: done)
 
@@ -137,7 +139,7 @@ def download(
             warn(f"{path} holds the sessions of {len(device.subjects)} subjects ({device})")
         status = device.client.status()
         going_on = "; it is still recording" if status.state != "idle" else ""
-        return path, Done(f"wrote {path}, {size:,} bytes, verified{going_on}", status.faults)
+        return path, Done(f"wrote {path}, {size:,} bytes, verified{going_on}", getattr(status, "faults", ()))
 
     # One at a time and afterwards, since a dump takes memory and the links must not wait for the processor.
     def with_health(written: tuple[Path, Done]) -> Done:
@@ -180,7 +182,7 @@ def erase(
 
     def act(device: Device) -> Done:
         device.client.erase(force=force)
-        return Done(f"erased ({device})", device.client.status().faults)
+        return Done(f"erased ({device})", getattr(device.client.status(), "faults", ()))
 
     conclude(targets.visit(act), lambda done: done, with_ports=targets.several)
 

@@ -34,7 +34,7 @@ class Overview:
     @classmethod
     def of(cls, client: Client, subjects: Subjects) -> Self:
         identity, status = client.identify(), client.status()
-        faults = list(status.faults)
+        faults = list(getattr(status, "faults", ()))
         if identity.sensor_id != IDENTITY:
             faults.append(chip_advice("sensor", bytes([identity.sensor_id])))
         elif status.sensor_fault:
