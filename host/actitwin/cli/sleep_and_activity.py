@@ -25,6 +25,8 @@ from .output import say
 from .reading_options import Reading
 
 if TYPE_CHECKING:
+    import polars as pl
+
     from ..analysis import CutPoints
     from ..analysis.classes.classify import Classified
 
@@ -155,20 +157,23 @@ def _show_classes(result: "Classified") -> None:
         name for name, key in (("file", "source"), ("subject", "subject")) if len({r[key] for r in recordings}) > 1
     ]
     say("\nMinutes:")
-    show(result.daily.select(*whose, pl.exclude("file", "subject", "device")), ".1f")
+    show(_filled(result.daily.select(*whose, pl.exclude("file", "subject", "device"))), ".1f")
     for title, rests in (("Nights", result.nights), ("Naps", result.naps)):
         if len(rests):
             say(f"\n{title}:")
             clock = pl.col("onset", "waking").str.extract(r"T(\d\d:\d\d)")
             minutes = pl.col("asleep_min", "waso_min").round().cast(pl.Int64)
-            notes = ["note"] * bool(rests["note"].count())
-            show(rests.select(*whose, "date", clock, minutes, "efficiency", "awakenings", "method", *notes), ".2f")
+            rows = rests.select(*whose, "date", clock, minutes, "efficiency", "awakenings", "method", "note")
+            show(_filled(rows), ".2f")
     if result.scores is not None:
         say("\nSleep and waking, against the labels:")
         minutes = pl.col("^.*_min$").round().cast(pl.Int64)
         scores = result.scores.with_columns(minutes).drop("device", *["subject"] * ("subject" not in whose))
-        filled = scores.select(column.name for column in scores if column.count())
-        show(filled if len(recordings) > 1 else filled.head(1))
+        show(_filled(scores if len(recordings) > 1 else scores.head(1)))
+
+
+def _filled(table: "pl.DataFrame") -> "pl.DataFrame":
+    return table.select(column.name for column in table if column.count())
 
 
 def _own_cut_points(text: str, signal: str | None) -> "CutPoints":

@@ -235,7 +235,9 @@ def _zoned(rests: pl.DataFrame, zones: set[str]) -> pl.DataFrame:
 
 def _minutes_by(epochs: pl.DataFrame, key: pl.Expr, names: Sequence[str]) -> pl.DataFrame:
     totals = (pl.col("minutes").filter(pl.col("class") == name).sum().round(6).alias(name) for name in names)
-    return epochs.group_by(key).agg(*totals).sort(pl.first())
+    minutes = epochs.group_by(key).agg(*totals).sort(pl.first())
+    # Where all waking time is `wake`, the intensities are not known, rather than 0.
+    return minutes.with_columns(pl.lit(None, pl.Float64).alias(name) for name in CLASSES[SEDENTARY:] if "wake" in names)
 
 
 def _profile(epochs: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:

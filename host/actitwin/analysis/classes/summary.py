@@ -39,7 +39,8 @@ def _follows(one: Classification, other: Classification) -> bool:
 
 def _row(person: list[Named], classes: list[str]) -> dict[str, Any]:
     files, parts = zip(*person, strict=True)
-    daily = pl.concat((each.daily for each in parts), how="diagonal").group_by("date", maintain_order=True).sum()
+    dates = pl.concat((each.daily for each in parts), how="diagonal")
+    daily = dates.select(column.name for column in dates if column.count()).group_by("date", maintain_order=True).sum()
     valid = valid_dates(daily)
     nights = pl.concat(each.nights.select(_NIGHTLY) for each in parts).drop_nulls("asleep_min")
     return {

@@ -15,9 +15,9 @@ from .rests import rests_around
 
 #: All that the methods can use of a source without samples.
 SLEEP_SIGNALS = (*movement_model.MODELS, *count_rules.COUNTS)
-# A sleeper can lie still for longer than the hour that means non-wear. Stillness counts as sleep if it is shorter
-# than the first of these, and the hour on each side holds at least the second of sleep.
-_LONGEST_STILL_SLEEP_MINUTES, _SLEEP_BESIDE_MINUTES = 150, 15
+# A sleeper can lie still for longer than the hour that means non-wear. Such stillness counts as sleep if the hour on
+# each side holds this much sleep, and stillness makes up at most this share of the rest.
+_SLEEP_BESIDE_SECONDS, _MOST_STILLNESS = 15 * 60, 1 / 3
 _HOUR, _DAY = 3600, 86_400
 
 
@@ -82,13 +82,21 @@ def _minutes(wearing: Wearing, signals: tuple[str, ...]) -> tuple[str, Floats] |
 
 
 def _from_flags(wearing: Wearing, method: str, description: str, asleep: Flags, off: Flags) -> Scoring:
-    worn_asleep = asleep & ~off
-    a_minute, an_hour = 60 / wearing.epoch, round(_HOUR / wearing.epoch)
-    asleep_or_still = worn_asleep.copy()
-    for first, end in runs(off):
-        beside = min(worn_asleep[max(first - an_hour, 0) : first].sum(), worn_asleep[end : end + an_hour].sum())
-        if end - first < _LONGEST_STILL_SLEEP_MINUTES * a_minute and beside >= _SLEEP_BESIDE_MINUTES * a_minute:
-            asleep_or_still[first:end] = asleep[first:end]
+    asleep = (asleep & ~off) | _still_sleep(wearing, asleep, off)
+    return Scoring(method, description, asleep, _rests(wearing, asleep))
+
+
+def _rests(wearing: Wearing, asleep: Flags) -> Floats:
     middles = np.arange(30, wearing.starts[-1] + wearing.epoch, 60)
-    minutes = asleep_or_still[wearing.epoch_at(middles)]
-    return Scoring(method, description, asleep_or_still, rests_around(minutes) * 60.0)
+    return rests_around(asleep[wearing.epoch_at(middles)]) * 60.0
+
+
+def _still_sleep(wearing: Wearing, asleep: Flags, off: Flags) -> Flags:
+    """The epochs that look like non-wear, but lie deep in a rest."""
+    found, stirring, an_hour = np.zeros_like(off), asleep & ~off, round(_HOUR / wearing.epoch)
+    for low, high in np.searchsorted(wearing.starts, _rests(wearing, asleep)):
+        if off[low:high].sum() <= _MOST_STILLNESS * (high - low):
+            for first, end in runs(off[low:high]) + low:
+                beside = stirring[max(first - an_hour, 0) : first], stirring[end : end + an_hour]
+                found[first:end] = min(map(np.sum, beside)) * wearing.epoch >= _SLEEP_BESIDE_SECONDS
+    return found & asleep
