@@ -1,4 +1,4 @@
-"""A dump's samples as a Recording."""
+"""Choosing among a dump's sessions and subjects, and their samples as a Recording."""
 
 import warnings
 from collections.abc import Iterator
@@ -14,6 +14,7 @@ from ..support.array_types import Integers
 from ..support.files import PathLike
 from ..support.zones import from_ms
 from . import Dump, Segment, read_dump
+from .summary import quoted
 from .timing import dating_notes, span_text, times_ms, undated_seconds
 
 _LONGEST_DAYS = 400
@@ -21,6 +22,7 @@ _RANGE_G = HIGHEST_COUNT / COUNTS_PER_G
 
 
 def warn_of_damage(dump: Dump) -> None:
+    """One DataWarning, with the first damage and the time lost, if there is any."""
     if dump.damage:
         more = f" (and {len(dump.damage) - 1} more: see `actitwin info`)" if len(dump.damage) > 1 else ""
         lost = sum(segment.lost_seconds for segment in dump.segments)
@@ -29,6 +31,7 @@ def warn_of_damage(dump: Dump) -> None:
 
 
 def choose(dump: Dump, session: int | None) -> list[Segment]:
+    """The segments of that session, or all. Raises InputError if there are none."""
     chosen = [segment for segment in dump.segments if session in (None, segment.header.session)]
     if not chosen:
         held = ", ".join(dict.fromkeys(str(segment.header.session) for segment in dump.segments))
@@ -52,6 +55,7 @@ def _part(dump: Dump, segments: list[Segment]) -> Dump:
 
 
 def with_samples(dump: Dump, session: int | None) -> list[Segment]:
+    """As `choose`, but only those that hold raw samples."""
     if found := [segment for segment in choose(dump, session) if len(segment.runs.first)]:
         return found
     where = dump.name if session is None else f"session {session} of {dump.name}"
@@ -66,18 +70,22 @@ def by_subject(dump: Dump, session: int | None = None, *, sampled: bool = False)
     segments = choose(dump, session)
     wanted = with_samples(dump, session) if sampled else segments
     subjects = dict.fromkeys(segment.settings.subject for segment in wanted)
-    warn_of_unsampled(dump, [segment for segment in segments if segment.settings.subject not in subjects])
+    if sampled:
+        warn_of_unsampled(dump, segments)
     return [_part(dump, [each for each in segments if each.settings.subject == subject]) for subject in subjects]
 
 
 def warn_of_unsampled(dump: Dump, segments: list[Segment]) -> None:
-    """Name the sessions among these that have epochs alone, and so no place in a table of samples."""
-    left_out = (each.header.session for each in segments if not each.settings.raw and len(each.epochs.number))
-    if sessions := ", ".join(map(str, dict.fromkeys(left_out))):
-        warnings.warn(f"{dump.name}: left out session {sessions}, which holds no raw samples", DataWarning, 2)
+    """Name the sessions among these that have no place in a table of samples."""
+    sampled = {each.header.session for each in segments if len(each.runs.first)}
+    left_out = {each.header.session: each.settings.subject for each in segments if each.header.session not in sampled}
+    for session, subject in left_out.items():
+        whose = f" of {quoted(subject)}" if subject else ""
+        warnings.warn(f"{dump.name}: left out session {session}{whose}, which holds no raw samples", DataWarning, 2)
 
 
 def alike(segments: list[Segment]) -> bool:
+    """Whether they share their rate, epoch and subject, and so can pass for one recording."""
     return len({(s.rate, s.settings.epoch, s.settings.subject) for s in segments}) == 1
 
 

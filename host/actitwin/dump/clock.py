@@ -29,8 +29,8 @@ _RTC_DRIFT = 2e-6  # The DS3231's data sheet, from 0 to 40 °C.
 _RTC_JITTER_MS = 500
 # A scheduled start is timed by the crystal, so slot 0 may come this far from the time in its header.
 _MOST_DRIFT_WHILE_WAITING_MS = 600_000
-# Over less than this, latency may outweigh a crystal's error.
-_LEAST_MEASURED_MS = 1_800_000
+#: Over less than this, latency may outweigh a crystal's error.
+LEAST_MEASURED_MS = 1_800_000
 _RECENT_MS = 3 * 3_600_000
 _NEIGHBOURS = 2
 
@@ -111,7 +111,7 @@ class ClockFit:
 
     def clock(self, start_ms: int, source: str, duration_ms: int, session_drift: float) -> Clock:
         """`session_drift` serves if this segment's own readings span too little time."""
-        sound = []
+        sound: list[Reading] = []
         for index, reading in enumerate(self._readings[1:], 1):
             (self._doubted if self._is_wild(index) else sound).append(reading)
         if sound and sound[0].from_rtc and self._began_off_time():
@@ -119,7 +119,7 @@ class ClockFit:
         for reading in sound:
             self._weigh(reading)
         measured = self._known[-1].elapsed_ms - self._known[0].elapsed_ms
-        enough = measured > 0 and measured >= min(_LEAST_MEASURED_MS, duration_ms - measured)
+        enough = measured > 0 and measured >= min(LEAST_MEASURED_MS, duration_ms - measured)
         drift = self._recent_drift() if enough else session_drift
         return Clock(start_ms, source, tuple(self._known), drift, tuple(sorted(self._doubted)), self._lasting_error_ms)
 

@@ -14,6 +14,7 @@ from ..support.array_types import Counts, Flags, Integers
 from ..support.cores import threads
 from ..support.zones import from_ms, iso
 from .clock import Clock
+from .decoding import decode_samples, decode_values
 from .headers import Header
 from .records import Narrow
 
@@ -90,8 +91,6 @@ class CodedValues:
         return np.concatenate([sound for _, sound in self._decoded()])
 
     def _decoded(self) -> Iterator[tuple[Integers, Flags]]:
-        from .decoding import decode_values
-
         for rows in pieces(len(self.code_start), EPOCHS_AT_ONCE):
             starts = self.code_start[rows]
             values = np.zeros((len(starts), self.signals), np.int64)
@@ -121,8 +120,6 @@ class Runs(NamedTuple):
     code_end: Narrow
 
     def decode(self, which: slice) -> tuple[Counts, Flags]:
-        from .decoding import decode_samples
-
         counts = np.empty((int(self.size[which].sum()), 3), np.int16)
         sound = decode_samples(self.data, self.code_start[which], self.code_end[which], self.size[which], counts)
         return counts, sound

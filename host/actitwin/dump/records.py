@@ -89,7 +89,8 @@ def scan(data: bytes, end: int) -> tuple[Records, list[tuple[int, int]]]:
         if stop > end or zlib.crc32(data[start:stop]) != _RESIDUE:
             at = start + 1
             continue
-        if start != settled:
+        # Nearly always, nothing or only a page's blank end lies between two records.
+        if start != settled and data[settled:start].strip(b"\xff"):
             _note_debris(data, settled, start, debris)
         starts.append(start)
         at = settled = stop

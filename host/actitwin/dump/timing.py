@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ..support.array_types import Integers
-from .clock import Reading, could_be_drift
+from .clock import LEAST_MEASURED_MS, Reading, could_be_drift
 from .dating import readings_of
 from .model import Segment
 
@@ -63,9 +63,10 @@ def describe_clock(segment: Segment) -> list[str]:
         lines.append("dated by counting back from a later clock reading")
     if clock.drift_ppm is not None:
         last = clock.known[-1]
+        rough = " (a rough figure, over so short a time)" if clock.measured_ms < LEAST_MEASURED_MS else ""
         lines.append(
-            f"the clock was {last.ahead_ms / 1000:+.3f} s off after {last.elapsed_ms / 3.6e6:.2f} h, "
-            f"a drift of {clock.drift_ppm:+,.1f} ppm; export --correct-drift removes it"
+            f"the clock was {last.ahead_ms / 1000:+.3f} s off after {span_text(last.elapsed_ms / 1000)}, "
+            f"a drift of {clock.drift_ppm:+,.1f} ppm{rough}; export --correct-drift removes it"
         )
     return lines + describe_doubts(segment)
 
@@ -81,6 +82,6 @@ def describe_doubts(segment: Segment) -> list[str]:
     others = f", nor are {len(doubted) - 1} more" if len(doubted) > 1 else ""
     return [
         f"by the {'DS3231' if worst.from_rtc else 'host'}, the clock was {worst.ahead_ms / 1000:+.3f} s off after "
-        f"{worst.elapsed_ms / 3.6e6:.2f} h ({1e6 * worst.ahead_ms / max(worst.elapsed_ms, 1):+,.0f} ppm), "
+        f"{span_text(worst.elapsed_ms / 1000)} ({1e6 * worst.ahead_ms / max(worst.elapsed_ms, 1):+,.0f} ppm), "
         f"too much for drift: a clock was wrong. That reading is not used{others}"
     ]

@@ -112,7 +112,7 @@ def _session(segment: Segment) -> dict[str, Any]:
 def _warn_of_times(segments: list[Segment], corrected: bool) -> None:
     for segment in segments:
         clock = segment.clock
-        problems = describe_doubts(segment) if corrected or segment.header.start_ms is None else []
+        problems = describe_doubts(segment)
         worst_ms = int(np.abs(clock.ahead_ms(np.array([0, segment.duration_ms]))).max())
         if corrected and clock.start_ms is not None and clock.drift_ppm is None:
             remedy = "that of the rest of its session is used" if clock.drift_beyond else "it is not corrected"
