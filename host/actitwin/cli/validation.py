@@ -26,7 +26,7 @@ app = typer.Typer()
 class Checks:
     against: Annotated[
         Path | None,
-        Option(metavar="RECORDING", help="What the device was fed; or a folder from `vectors`, to check a CSV."),
+        Option(metavar="RECORDING", help="What the device was fed; or a folder from `vectors`, to check a port."),
     ] = None
     beside: Annotated[
         Path | None, Option(metavar="RECORDING", help="Compare with a second logger, worn or shaken with ours.")

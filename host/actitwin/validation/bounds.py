@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..reference.ideal import IdealEpochs
+from ..reference.quantised.accumulators import COARSE_FROM, COARSE_STEP, FINE_STEP
 from ..signals import AXES, DATASETS, SIGNALS, Signal, datasets_for
 from ..signals.arithmetic import UNITS_PER_COUNT, UNITS_PER_G, Arithmetic
 from ..support.array_types import Floats, Integers
@@ -23,9 +24,6 @@ _SPREAD_FLOORS = 2.0
 _SPREAD_ERROR = math.sqrt(_SPREAD_FLOORS) + _ROUNDING
 # For the ideal reference's own float64 rounding, in a dataset and in a count of samples.
 _FLOAT_SLACK, _COUNT_SLACK = 0.01, 1e-6
-#: `ufm` is kept in steps of 4 units below this value, and of 32 from there on.
-_COARSE_FROM = 131072
-_FINE_STEP, _COARSE_STEP = 4, 32
 
 
 class Reach(NamedTuple):
@@ -73,12 +71,12 @@ def _derive(name: str, inputs: list[Reach], arithmetic: Arithmetic) -> Reach:
             return Reach(low - high, high - low, 2 * error)
         case "median":
             return Reach(0, high, error + _ROUNDING)
-    if not dataset.filter:
-        raise NotImplementedError(f"no bound is derived for the operation {dataset.operation!r}")
-    # Both filters treat a constant alike, so only the swing about the middle of the range can tell them apart.
-    gain, swing = gains(dataset.filter, arithmetic.rate), (high - low) / 2
-    peak = gain.signal * inputs[0].peak
-    return Reach(-peak, peak, gain.signal * error + gain.mismatch * swing + gain.rounding)
+        case "filter" if dataset.filter:
+            # Both filters treat a constant alike, so only the swing about the middle of the range tells them apart.
+            gain, swing = gains(dataset.filter, arithmetic.rate), (high - low) / 2
+            peak = gain.signal * inputs[0].peak
+            return Reach(-peak, peak, gain.signal * error + gain.mismatch * swing + gain.rounding)
+    raise NotImplementedError(f"no bound is derived for the operation {dataset.operation!r}")
 
 
 class _Terms(NamedTuple):
@@ -132,25 +130,19 @@ def _crossings(terms: _Terms) -> Floats:
     return np.asarray(2 * terms.doubtful + terms.follows_doubt, np.float64)
 
 
-class _Rule(NamedTuple):
-    #: In the signal's own unit.
-    bound: Callable[[_Terms], Floats | float]
-    has_threshold: bool = False
-
-
-#: Every accumulator of the device. One that is missing here cannot be validated.
-RULES = {
-    "mean": _Rule(_mean),
-    "excess": _Rule(_mean),
-    "integral": _Rule(_integral),
-    "net_integral": _Rule(_integral),
-    "capped_integral": _Rule(_integral),
-    "time_above": _Rule(_time_above, has_threshold=True),
-    "crossings": _Rule(_crossings, has_threshold=True),
-    "mad": _Rule(_mad),
-    "ai": _Rule(_ai),
-    "ai_seconds": _Rule(_ai_seconds),
-    "eeac": _Rule(_eeac),
+#: For every accumulator of the device, its bound in the signal's own unit.
+RULES: dict[str, Callable[[_Terms], Floats | float]] = {
+    "mean": _mean,
+    "excess": _mean,
+    "integral": _integral,
+    "net_integral": _integral,
+    "capped_integral": _integral,
+    "time_above": _time_above,
+    "crossings": _crossings,
+    "mad": _mad,
+    "ai": _ai,
+    "ai_seconds": _ai_seconds,
+    "eeac": _eeac,
 }
 
 
@@ -170,7 +162,7 @@ class Bounds:
         """For each threshold signal: a sample within this many g of the threshold may fall on either side."""
         found = {}
         for signal in self._signals:
-            if RULES[signal.accumulator].has_threshold:
+            if signal.takes_threshold:
                 fixed = self._arithmetic.threshold is not None
                 margin = self._error(signal) if fixed else 2 * self._kept_error(signal) + _ROUNDING + _SPREAD_ERROR
                 found[signal.name] = margin / UNITS_PER_G
@@ -191,7 +183,7 @@ class Bounds:
                 doubtful=doubtful[1:, column],
                 follows_doubt=np.minimum(doubtful[:-1, column], 1),
             )
-            bounds[:, column] = RULES[signal.accumulator].bound(terms)
+            bounds[:, column] = RULES[signal.accumulator](terms)
         return bounds
 
     def _error(self, signal: Signal) -> float:
@@ -200,4 +192,4 @@ class Bounds:
     def _kept_error(self, signal: Signal) -> float:
         if signal.datasets != ("ufm",):
             return self._error(signal)
-        return self._error(signal) + (_FINE_STEP if self._reaches["ufm"].high < _COARSE_FROM else _COARSE_STEP) / 2
+        return self._error(signal) + (FINE_STEP if self._reaches["ufm"].high < COARSE_FROM else COARSE_STEP) / 2

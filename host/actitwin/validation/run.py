@@ -9,14 +9,16 @@ from ..dump import Dump, Segment, read_dump
 from ..dump.spans import spans
 from ..recordings import Recording
 from ..settings.filter_design import design
-from ..signals import DATASETS, FILTERS, SIGNALS, datasets_for
-from ..signals.arithmetic import Arithmetic
+from ..signals import FILTERS
 from ..support.files import PathLike
 from ..support.progress import progress
 from .evidence import Evidence, Replay
 from .health import check_health
 from .health.log import stopped_early
 from .results import Validation
+
+#: No state word reaches this, and a checkpoint that does could overflow the quantised reference.
+_LARGEST_WORD = 2**29
 
 
 def validate(
@@ -108,23 +110,17 @@ def _check_segment(
 
 def _stretches(segment: Segment, evidence: Evidence) -> Iterator[tuple[int, int]]:
     """What lies between the losses, each part from its first whole checkpoint."""
-    size = _state_size(segment.header.configuration.arithmetic)
-    whole = [at for at, words in segment.checkpoints.items() if len(words) == size and max(map(abs, words)) < 2**29]
+    from ..reference.quantised import state_size
+
+    size = state_size(segment.header.configuration.arithmetic)
+    whole = [
+        at for at, words in segment.checkpoints.items() if len(words) == size and max(map(abs, words)) < _LARGEST_WORD
+    ]
     resumable = np.array(sorted([0, *whole, segment.length]))
     for start, end in np.r_[0, evidence.lost.ravel(), segment.length].reshape(-1, 2).tolist():
         first = int(resumable[np.searchsorted(resumable, start)])
         if first < end:
             yield first, end
-
-
-def _state_size(arithmetic: Arithmetic) -> int:
-    signals = [SIGNALS[name] for name in arithmetic.signals]
-    words = sum(signal.accumulator == "crossings" for signal in signals)
-    for dataset in (DATASETS[name] for name in datasets_for(signals)):
-        if dataset.filter:
-            words += 2 * len(arithmetic.filters[dataset.filter].sections)
-        words += {"difference": 1, "median": arithmetic.rate}.get(dataset.operation, 0)
-    return words
 
 
 def _summarise(dump: Dump, result: Validation) -> None:

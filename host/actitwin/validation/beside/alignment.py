@@ -28,8 +28,12 @@ _LIVELY_G = 0.02
 _MOST_ANCHORS, _MOST_WINDOWS = 32, 1000
 #: An anchor must correlate this well, and leave at most this share of what its best rival leaves unexplained.
 _LEAST_CORRELATION, _MARGIN = 0.7, 0.6
-#: In samples: the half width of a peak of correlation.
-_PEAK = 3
+#: Beyond this, one peak is no better than another, since the parabola through it is not exact.
+_MOST_CORRELATION = 0.999
+#: Movement repeats itself if it correlates this well again within half a window.
+_REPETITIVE = 0.9
+#: In samples: how far an anchor may lie from the line.
+_SCATTER = 3
 #: A sensor's own oscillator can be a few per cent off, and any clock wanders a little with temperature.
 _MOST_CLOCK_ERROR, _WANDER = 0.03, 10e-6
 _REFINEMENTS = 6
@@ -93,7 +97,7 @@ class TimeMap:
 class Search(NamedTuple):
     #: None unless at least two anchors agree.
     time_map: TimeMap | None
-    #: Whether most windows were found well, but in several places.
+    #: Whether most windows were found well, but again a few beats further on.
     repetitive: bool
 
 
@@ -101,16 +105,16 @@ def search(ours: Movement, theirs: Movement) -> Search:
     """Look for windows of the shorter recording in the longer. Both must have lively windows."""
     shorter, longer = sorted((ours, theirs), key=lambda each: len(each.pace))
     starts = shorter.most_distinct(_MOST_ANCHORS)
-    places, best, rival = _find(shorter.pace[starts[:, None] + np.arange(WINDOW)], longer.pace).T
+    places, best, rival, next_beat = _find(shorter.pace[starts[:, None] + np.arange(WINDOW)], longer.pace).T
     distinct = (best > _LEAST_CORRELATION) & (1 - best < _MARGIN * (1 - rival))
     pairs = np.column_stack([starts, places] if shorter is ours else [places, starts])[distinct] + WINDOW / 2
     pairs = pairs[np.argsort(pairs[:, 0])]
     pairs = pairs[_on_one_line(*pairs.T)]
-    return Search(TimeMap(*pairs.T) if len(pairs) else None, bool(np.median(rival) > 1 - (1 - _LEAST_CORRELATION) / 3))
+    return Search(TimeMap(*pairs.T) if len(pairs) else None, bool(np.median(next_beat) > _REPETITIVE))
 
 
 def _find(windows: NDArray[np.float32], pace: NDArray[np.float32]) -> Floats:
-    """For each window: where it correlates best with `pace`, how well, and how well anywhere else."""
+    """For each window: where it correlates best with `pace`, how well, and its next best peak anywhere and nearby."""
     pace = np.nan_to_num(pace)
     sums, squares = (np.r_[0, np.cumsum(pace.astype(np.float64) ** power)] for power in (1, 2))
     spread = squares[WINDOW:] - squares[:-WINDOW] - (sums[WINDOW:] - sums[:-WINDOW]) ** 2 / WINDOW
@@ -120,12 +124,16 @@ def _find(windows: NDArray[np.float32], pace: NDArray[np.float32]) -> Floats:
     for window in np.nan_to_num(windows):
         centred = window - window.mean()
         unit = centred / max(np.linalg.norm(centred), 1e-9)
-        correlation = np.pad(signal.oaconvolve(pace, unit[::-1], "valid") * scale, 1, mode="reflect")
-        at = int(correlation[1:-1].argmax())
-        before, best, after = correlation[at : at + 3].tolist()
-        between = (after - before) / (2 * max(2 * best - before - after, 1e-9))
-        correlation[max(at + 1 - _PEAK, 0) : at + 2 + _PEAK] = 0
-        found.append((at + between, best + between * (after - before) / 4, correlation.max()))
+        correlation = np.pad(signal.oaconvolve(pace, unit[::-1], "valid") * scale, 1, mode="edge")
+        peaks = 1 + np.flatnonzero((correlation[1:-1] >= correlation[:-2]) & (correlation[1:-1] >= correlation[2:]))
+        before, top, after = (correlation[peaks + step] for step in (-1, 0, 1))
+        # The top of a parabola through each peak and its two neighbours.
+        between = (after - before) / (2 * np.maximum(2 * top - before - after, 1e-9))
+        heights = np.minimum(top + between * (after - before) / 4, _MOST_CORRELATION)
+        best = heights.argmax()
+        others = np.where(peaks == peaks[best], 0, heights)
+        nearby = others[np.abs(peaks - peaks[best]) < WINDOW / 2]
+        found.append((peaks[best] - 1 + between[best], heights[best], others.max(), nearby.max()))
     return np.array(found)
 
 
@@ -136,7 +144,7 @@ def _on_one_line(ours: Floats, theirs: Floats) -> Flags:
         apart = ours[b] - ours[a]
         if apart > WINDOW / 2 and abs(theirs[b] - theirs[a] - apart) <= _MOST_CLOCK_ERROR * apart:
             expected = theirs[a] + (ours - ours[a]) * (theirs[b] - theirs[a]) / apart
-            near = np.abs(theirs - expected) <= _PEAK + _WANDER * np.abs(ours - ours[a])
+            near = np.abs(theirs - expected) <= _SCATTER + _WANDER * np.abs(ours - ours[a])
             best = max(best, near, key=np.count_nonzero)
     return best
 

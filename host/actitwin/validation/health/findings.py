@@ -89,7 +89,7 @@ class Health:
         forms = {
             "coverage": "coverage {:.2%}",
             "gravity_g": "gravity {:.2f} g",
-            "noise_mg": "noise {:.1f} mg",
+            "noise_mg": "noise at most {:.1f} mg",
             "clock_ppm": "clock {:+,.0f} ppm",
         }
         return ", ".join(form.format(self.measured[name]) for name, form in forms.items() if name in self.measured)

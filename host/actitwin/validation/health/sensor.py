@@ -21,21 +21,27 @@ _LIVELY_G, _CALM_G = 0.05, 0.02
 # At 10 Hz or more, the data sheet's noise changes at least 1 sample in 60 of a sensor at rest.
 _STUCK_SAMPLES, _STUCK_SAMPLES_IF_ALL = 1200, 300
 _STUCK_SECONDS = 60
-#: At 1 Hz the noise can stay within one count, so a held value must outlast any posture in sleep.
-_STUCK_SECONDS_AT_1_HZ = 3 * 3600
+#: At 1 Hz, or in coarse steps, noise may not show, so a held value must outlast any posture in sleep.
+_STUCK_SECONDS_WITHOUT_NOISE = 3 * 3600
+#: A sensor that moves in steps of this many counts or more at rest is coarse.
+_COARSE_STEP = 4
 
 #: Uncalibrated, an offset of 40 mg on each axis, 3 % of gain and 1 % of skew can add up to 11 %.
 _GRAVITY_TOLERANCE = 0.15
 #: Longer than a lift, a bend in the road or an aircraft's turn.
 _GRAVITY_SECONDS, _GRAVITY_SHARE = 300, 0.2
-#: The likely cause, by the least and the greatest reading of gravity that it gives.
+#: A fault of all three axes keeps this share of the readings within this share of their median.
+_ALIKE_SHARE, _ALIKE_WITHIN = 0.9, 0.25
+#: Its likely cause, by the least and the greatest reading of gravity that it gives.
 _GRAVITY_CAUSES = {
-    (0.0, 0.1): "the sensor's high-pass filter is on, or it gives no real data",
+    (0.0, 0.1): "the sensor's high-pass filter is on, or the axis that points up is dead",
     (0.2, 0.6): "the gain is too low, as when the sensor's range is wider than ±8 g or its samples are shifted down",
     (1.7, 4.6): "the gain is too high, as when the sensor's range is narrower than ±8 g or its samples are shifted up",
 }
 
 _DEAD_SECONDS = 180
+#: In g. Less than one count in one sample of a window, and than what rounding leaves in a filter.
+_FROZEN_G = 1e-4
 #: A change of posture, in g, and the share of it that can leak into a dead axis.
 _TURN_G, _LEAK = 0.1, 0.03
 _DEAD_TURNS_SECONDS = 60
@@ -47,6 +53,9 @@ _BITS_OF_EVIDENCE = 20
 
 #: Of the jumps. A sound sensor repeats a sample after fewer than one in a thousand.
 _ECHO_SHARE, _LEAST_ECHOES = 0.05, 10
+#: A coarse sensor often does so by chance.
+_ECHO_SHARE_IF_COARSE = 0.9
+_LEAST_JUMPS, _REPEATS_SECONDS, _REPEATS_SHARE = 3, 60, 0.5
 
 _CLIPPED_SHARE = 0.001
 _AT_THE_RAIL_SECONDS = 10
@@ -67,6 +76,10 @@ class SensorChecks:
         self._details: Details | None
         self._windows, self._details = of_samples(segment) or (of_epochs(segment), None)
         self._unexplained = np.ones(len(self._windows.slots), np.bool_)
+        self._liveliest = np.fmax.reduce(self._windows.movement, axis=1)
+        flickering = (self._liveliest < _CALM_G) & ~self._windows.held
+        steps = self._details.finest_step[flickering] if self._details else np.empty(0)
+        self._is_coarse = len(steps) >= _LEAST_WINDOWS and np.median(steps) >= _COARSE_STEP
 
     def run(self) -> None:
         self._clipping()
@@ -131,11 +144,12 @@ class SensorChecks:
         if windows.samples[telling].sum() < _STUCK_SAMPLES_IF_ALL:
             return
         self._health.checked.add("stuck")
-        seconds = _STUCK_SECONDS_AT_1_HZ if rate == 1 else max(_STUCK_SECONDS, _STUCK_SAMPLES / rate)
+        hides_noise = rate == 1 or self._is_coarse
+        seconds = _STUCK_SECONDS_WITHOUT_NOISE if hides_noise else max(_STUCK_SECONDS, _STUCK_SAMPLES / rate)
         stuck = windows.held if windows.held[telling].all() else self._lasting(windows.held, telling, seconds)
         if stuck.any():
             cause = "the sensor is stuck, since one that works shows some noise even at rest"
-            if rate == 1:
+            if hides_noise:
                 cause = "the sensor is stuck, unless nothing touched the device in all that time"
             if self._segment.header.token == REPLAY_TOKEN:
                 cause = "the sensor is stuck, or the recording that was replayed holds one value, as in idle sleep"
@@ -145,12 +159,10 @@ class SensorChecks:
 
     def _dead_axis(self, axis: int) -> None:
         own, others = self._windows.movement[:, axis], np.delete(self._windows.movement, axis, axis=1)
-        # Filters ring on in an axis that has died, but by less than a count can.
-        frozen = own < (1e-4 if self._details is None else 1e-9)
         telling = (np.fmax(*others.T) > _LIVELY_G) & ~np.isnan(own)
         if not self._can_check("dead axis", telling):
             return
-        dead = self._lasting(frozen, telling, _DEAD_SECONDS)
+        dead = self._lasting(own < _FROZEN_G, telling, _DEAD_SECONDS)
         if self._details and not dead.any():
             # A dead axis may still have noise. It then stays put while the device is turned this way and that.
             change = np.abs(np.diff(self._details.mean, axis=0, prepend=self._details.mean[:1]))
@@ -181,11 +193,10 @@ class SensorChecks:
         if not wrong.any():
             return
         cause = "an axis is dead, or has the wrong gain or offset"
-        # Only a fault of all three axes gives the same reading in every posture.
-        if np.mean(np.abs(readings - reading) <= _GRAVITY_TOLERANCE * max(reading, _CALM_G)) > 1 - _GRAVITY_SHARE:
-            causes = (text for (low, high), text in _GRAVITY_CAUSES.items() if low <= reading <= high)
-            uniform = np.mean(wrong[telling]) > 1 - _GRAVITY_SHARE or len(self._stretches(wrong, telling)) == 1
-            cause = next(causes, cause) if uniform or reading > 1 else cause
+        meanwhile = slice(wrong.argmax(), len(wrong) - wrong[::-1].argmax())
+        strays = np.abs(estimate[meanwhile][telling[meanwhile]] - reading)
+        if np.mean(strays <= max(_ALIKE_WITHIN * reading, _LIVELY_G)) >= _ALIKE_SHARE:
+            cause = next((text for (low, high), text in _GRAVITY_CAUSES.items() if low <= reading <= high), cause)
         stretches = self._stretches(wrong, telling & (doubt < _CALM_G))
         self._report("gravity", stretches, f"gravity reads {reading:.2f} g instead of 1 g", cause)
 
@@ -193,13 +204,14 @@ class SensorChecks:
         telling = details.changing_bits != 0
         if not self._can_check("unused bits", telling):
             return
-        coarse = self._lasting(details.changing_bits & 1 == 0, telling, _BITS_SECONDS)
-        if not coarse.any():
-            return
+        even = details.changing_bits & 1 == 0
+        if not even[telling].all():
+            # At rest a sensor flickers between the same few values, so only movement shows a fault that comes and goes.
+            telling &= self._liveliest > _LIVELY_G
+        coarse = self._lasting(even, telling, _BITS_SECONDS)
         changing = int(np.bitwise_or.reduce(details.changing_bits[coarse]))
         unused = (changing & -changing).bit_length() - 1
-        levels = sum(len(np.unique(axis)) - 1 for axis in details.first_sample[coarse].T)
-        if levels * unused >= _BITS_OF_EVIDENCE:
+        if np.count_nonzero(coarse) * unused >= _BITS_OF_EVIDENCE:
             used = _SAMPLE_BITS - unused
             causes = {
                 10: "the sensor is in normal mode or is read through its FIFO, and both give 10 bits",
@@ -211,13 +223,12 @@ class SensorChecks:
             self._report("unused bits", self._stretches(coarse, telling), text, cause)
 
     def _repeats(self, details: Details) -> None:
-        # A lone jump may be the device being put down, and a coarse sensor repeats samples by chance.
-        telling = details.jumps >= _LEAST_WINDOWS
+        telling = details.jumps >= _LEAST_JUMPS  # A lone jump may be the device being put down.
         if not self._can_check("repeats", telling):
             return
-        echoing = self._lasting(details.echoes > 0, telling, _STUCK_SECONDS, share=0.5)
+        echoing = self._lasting(details.echoes > 0, telling, _REPEATS_SECONDS, _REPEATS_SHARE)
         echoes, jumps = int(details.echoes[echoing].sum()), int(details.jumps[echoing].sum())
-        if echoes >= max(_ECHO_SHARE * jumps, _LEAST_ECHOES):
+        if echoes >= max((_ECHO_SHARE_IF_COARSE if self._is_coarse else _ECHO_SHARE) * jumps, _LEAST_ECHOES):
             text = f"in brisk movement, {echoes / jumps:.0%} of new samples are repeated,"
             cause = "the sensor converts more slowly than it is read, so its data rate is set too low"
             self._report("repeats", self._stretches(echoing, telling), text, cause)
@@ -231,7 +242,7 @@ class SensorChecks:
         if not self._can_check("noise", telling):
             return
         noisy = self._lasting(loud, telling, _NOISE_SECONDS, _NOISE_SHARE)
-        floor = 1000 * float(np.percentile(level[noisy if noisy.any() else telling], _NOISE_FLOOR_PERCENTILE))
+        floor = 1000 * float(np.percentile(level[noisy if noisy.any() else telling & ~loud], _NOISE_FLOOR_PERCENTILE))
         self._health.record("noise_mg", floor, ideal=0)
         if noisy.any():
             cause = "a noisy supply, a bad wire or a damaged sensor, unless the device was vibrating all that time"

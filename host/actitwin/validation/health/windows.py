@@ -51,7 +51,8 @@ class Details(NamedTuple):
 
     #: Of each axis, in g.
     mean: Figures
-    first_sample: Counts
+    #: The least step from one sample to the next that is not 0, in counts.
+    finest_step: NDArray[np.uint16]
     #: The bits that change from one sample to the next, on any axis.
     changing_bits: NDArray[np.int16]
     #: The large steps, and those of them after which the sample comes again unchanged.
@@ -117,12 +118,13 @@ def _reduce(segment: Segment, slots: Integers, counts: Counts) -> tuple[Windows,
     gravity = np.column_stack([pull - _SWING * spread, pull, np.hypot(pull, spread)]).astype(np.float32)
 
     steps = np.abs(counts[:, :, 1:] - counts[:, :, :-1]).max(axis=0)
+    finest = (steps - 1).view(np.uint16).min(axis=1) + 1  # A step of 0 wraps round to the top.
     jumped = steps[:, :-1] >= _JUMP_COUNTS
     jumps, echoes = (each.sum(axis=1, dtype=np.int16) for each in (jumped, jumped & (steps[:, 1:] == 0)))
     bits = np.bitwise_or.reduce(np.bitwise_or.reduce(counts ^ counts[:, :, :1], axis=0), axis=1)
     return (
         Windows(slots, np.full(len(slots), size, np.int32), bits == 0, gravity, np.sqrt(variance) / COUNTS_PER_G),
-        Details(mean, counts[:, :, 0].T.copy(), bits, jumps, echoes, white),
+        Details(mean, finest, bits, jumps, echoes, white),
     )
 
 
