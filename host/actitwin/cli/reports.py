@@ -1,7 +1,8 @@
 """The command that writes a dump's report."""
 
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Option
@@ -10,25 +11,47 @@ from ..export.overwriting import refuse_overwriting
 from .options import Output, grouped
 from .output import FAILED, NOT_CHECKED, SUCCESS, say
 from .reading_options import Reading
+from .sleep_and_activity import DiaryFile
+from .validation import Checks
+
+if TYPE_CHECKING:
+    from ..recordings import Recording
 
 app = typer.Typer()
 
 
+@dataclass(frozen=True)
+class _DumpChecks(Checks):
+    against: Annotated[Path | None, Option(metavar="RECORDING", help="What the device was fed.")] = None
+
+
 @app.command()
 @grouped
-def report(
-    dump: Path,
-    output: Output,
-    reading: Reading,
-    against: Annotated[Path | None, Option(metavar="RECORDING", help="What the device was fed.")] = None,
-) -> None:
+def report(dump: Path, output: Output, checks: _DumpChecks, reading: Reading, diary: DiaryFile = None) -> None:
     """Validate a dump, and write the result with its charts as one self-contained HTML page."""
+    from ..analysis.labels import read_diary
     from ..dump.as_recording import read_session
     from ..report import write_report
 
-    refuse_overwriting(output, dump, *filter(None, [against]))
-    read = read_session(dump, reading.session)
-    result = write_report(read, output, against=reading.read(against) if against else None)
-    say(f"{dump}: {result.outcome}")
+    refuse_overwriting(output, dump, *filter(None, [checks.against, checks.beside, diary]))
+    if not (checks.against or checks.beside):
+        used = ("session", "encoding", "date_order") if diary else ("session",)
+        reading.warn_of_unused("no recording is read without --against or --beside", but=used)
+    in_bed = diary and read_diary(diary, reading.encoding, reading.date_order)
+    result = write_report(
+        read_session(dump, reading.session),
+        output,
+        against=_recording(checks.against, reading),
+        beside=_recording(checks.beside, reading),
+        diary=in_bed,
+    )
+    say(f"{dump}: {result.headline}")
     say(f"wrote {output}")
-    raise typer.Exit({"pass": SUCCESS, "fail": FAILED, "not checked": NOT_CHECKED}[result.outcome])
+    raise typer.Exit({"pass": SUCCESS, "fail": FAILED, "not checked": NOT_CHECKED}[result.overall(checks.strict)])
+
+
+def _recording(path: Path | None, reading: Reading) -> "Recording | None":
+    from ..dump import looks_like_dump
+
+    # --session has chosen from the reported dump, so it is not idle where this file has no sessions.
+    return path and (reading if looks_like_dump(path) else replace(reading, session=None)).read(path)

@@ -26,6 +26,7 @@ COLOURS = {
     "peak": "#a9d3ee",
     "bound": "#dcecf7",
     "stuck": "#f0b93f",
+    "second": "#e69f00",
     "fault": "#c24a00",
     "asleep": "#bfe0f5",
     "unworn": "#b5b5b5",

@@ -1,20 +1,25 @@
-"""The classification of a track: daily totals, nights, and a 24-hour profile."""
+"""The classification of a track: nights and naps, daily totals, a 24-hour profile, and the rhythm."""
 
 import warnings
-from datetime import timedelta
-from typing import NamedTuple
+from collections.abc import Iterator
+from datetime import date, datetime, timedelta
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..analysis.classes.epoch_classes import CLASSES, Classification, classify_dump
+from ..analysis.classes.epoch_classes import CLASSES, VALID_DAY_HOURS, Classification, classify_dump
+from ..analysis.labels import Labels
 from ..dump import Dump
 from ..errors import DataWarning, InputError
-from ..support.zones import from_ms
+from ..signals import SIGNALS
+from ..support.zones import from_ms, to_ms
 from .canvas import Canvas
 from .tracks import Track
-from .wording import duration, hours_and_minutes, listed, moment
+from .wording import hours_and_minutes, listed, quantity, sentence
 
 SHOWN_CLASSES = tuple(name for name in CLASSES if name != "missing")
+_UNKNOWN = "–"
 
 
 class Day(NamedTuple):
@@ -23,25 +28,37 @@ class Day(NamedTuple):
     totals: list[str]
 
 
+class Sleep(NamedTuple):
+    """A night or a nap."""
+
+    label: str
+    #: Onset, waking, time asleep, waking after onset, the length of the rest, efficiency and awakenings.
+    measures: list[str]
+    note: str
+
+
 class Days(NamedTuple):
     days: list[Day]
-    #: Start, end and length of each sleep window.
-    nights: list[tuple[str, str, str]]
+    nights: list[Sleep]
+    naps: list[Sleep]
+    rhythm: list[tuple[str, str]]
     profile: str
     profile_alt: str
     notes: list[str]
 
 
-def classify(track: Track, dump: Dump) -> Classification | str:
+def classify(track: Track, dump: Dump, diary: Labels | None) -> Classification | str:
     """Or else the reason why not."""
     if not track.dated:
         return "Not classified: without the time of day there are no days or nights."
+    if not len(track.starts):
+        return "Not classified: there is no whole epoch."
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DataWarning)  # The page shows the damage itself.
-            found = classify_dump(Dump(dump.name, dump.size, track.segments))
-    except InputError:
-        return "Not classified: the command actitwin classify gives the reason."
+            found = classify_dump(Dump(dump.name, dump.size, track.segments), diary=diary)
+    except InputError as refusal:
+        return sentence(f"Not classified: {str(refusal).replace(dump.name, Path(dump.name).name)}")
     return found or "Not classified: none of the stored signals has published cut points."
 
 
@@ -51,15 +68,58 @@ def days_of(classified: Classification, most: int) -> Days:
     days = []
     for day in (first + timedelta(days=number) for number in range(min(count, most))):
         totals = minutes.get(day, [])
-        shown = [hours_and_minutes(each) for each in (sum(totals), *totals)] if any(totals) else []
-        days.append(Day(f"{day:%a} {day.day} {day:%b}", shown))
-    edges = zip(*(classified.nights[edge].head(most).dt.epoch("ms") for edge in ("start", "end")), strict=True)
-    nights = [
-        (moment(from_ms(start, classified.zone)), moment(from_ms(end, classified.zone)), duration((end - start) / 1000))
-        for start, end in edges
-    ]
+        days.append(Day(_label(day), list(map(hours_and_minutes, (sum(totals), *totals))) if any(totals) else []))
     notes = classified.caveats + [f"Only the first {most} of {count:,} days are listed."] * (count > most)
-    return Days(days, nights, *_profile(classified), notes)
+    nights, naps = (
+        [_sleep(row, classified.zone) for row in table.rows(named=True) if (row["date"] - first).days < most]
+        for table in (classified.nights, classified.naps)
+    )
+    return Days(days, nights, naps, list(_rhythm(classified)), *_profile(classified), notes)
+
+
+def _label(day: date) -> str:
+    return f"{day:%a} {day.day} {day:%b}"
+
+
+def _sleep(row: dict[str, Any], zone: str) -> Sleep:
+    def clock(time: datetime) -> str:
+        return f"{from_ms(to_ms(time), zone):%H:%M}"
+
+    row = row | {"rest_min": row["start"] and (to_ms(row["end"]) - to_ms(row["start"])) / 60_000}
+    spellings: dict[str, Any] = {
+        "onset": clock,
+        "waking": clock,
+        "asleep_min": hours_and_minutes,
+        "waso_min": hours_and_minutes,
+        "rest_min": hours_and_minutes,
+        "efficiency": "{:.0%}".format,
+        "awakenings": str,
+    }
+    measures = [_UNKNOWN if row[name] is None else spell(row[name]) for name, spell in spellings.items()]
+    notes = (
+        [f"In bed from {clock(row['start'])} to {clock(row['end'])}, by the diary."] if row["window"] == "diary" else []
+    )
+    if row["start"] and row["unscored_min"]:
+        notes.append(f"{hours_and_minutes(row['unscored_min'])} of it is missing or non-wear.")
+    return Sleep(_label(row["date"]), measures, " ".join([*notes, *filter(None, [row["note"]])]))
+
+
+def _rhythm(classified: Classification) -> Iterator[tuple[str, str]]:
+    rhythm, signal = classified.rhythm, classified.signal
+    yield "Valid days", f"{classified.valid_days}, with {VALID_DAY_HOURS} hours of wear or more"
+    for name, value, meaning in (
+        ("IS", rhythm.IS, "interdaily stability"),
+        ("IV", rhythm.IV, "intradaily variability"),
+        ("RA", rhythm.RA, "relative amplitude"),
+    ):
+        if value is not None:
+            yield name, f"{value:.2f} ({meaning})"
+    for name, level, start, meaning in (
+        ("L5", rhythm.L5, rhythm.L5_start, "the least active 5 hours"),
+        ("M10", rhythm.M10, rhythm.M10_start, "the most active 10 hours"),
+    ):
+        if level is not None:
+            yield name, f"{quantity(level, SIGNALS[signal].unit)} of {signal} ({meaning}, from {start})"
 
 
 def _profile(classified: Classification) -> tuple[str, str]:

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..dump import Segment
-from ..dump.timing import clock_error, is_drift
+from ..dump.timing import describe_clock
 from .methods import filter_text, filters_of, threshold_text, uses_one_axis
 from .tracks import Track, seconds_of
-from .wording import duration, listed, moment
+from .wording import duration, listed, moment, sentence
 
 _ENDINGS = {
     "command": "Stopped by command.",
@@ -19,6 +19,7 @@ _ENDINGS = {
 
 class SegmentRow(NamedTuple):
     number: str
+    subject: str
     start: str
     length: str
     remark: str
@@ -47,12 +48,12 @@ def settings_rows(tracks: Sequence[Track]) -> list[tuple[str, str]]:
 
 
 def segment_row(segment: Segment) -> SegmentRow:
-    header, remark = segment.header, _ENDINGS.get(segment.ended, "Stopped.")
-    if error := clock_error(segment):
-        elapsed, ahead = error
-        remark += f" The clock was {ahead / 1000:+.3f} s off after {duration(elapsed / 1000)}"
-        remark += "." if is_drift(elapsed, ahead) else ", too much for drift: a clock was wrong."
-    elif header.start is None and segment.clock_readings:
-        remark += " The clock was read later, so export --correct-drift can date it."
-    start = moment(header.start) if header.start else "unknown"
-    return SegmentRow(f"{header.session}.{header.segment}", start, duration(seconds_of(segment)), remark)
+    header, start = segment.header, segment.time(0)
+    clauses = map(sentence, describe_clock(segment))
+    return SegmentRow(
+        number=f"{header.session}.{header.segment}",
+        subject=segment.settings.subject,
+        start=moment(start) if start else "unknown",
+        length=duration(seconds_of(segment)),
+        remark=" ".join([_ENDINGS.get(segment.ended, "Stopped."), *clauses]),
+    )

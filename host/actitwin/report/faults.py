@@ -13,7 +13,7 @@ from ..dump.spans import spans
 from ..support.array_types import Floats
 from ..validation import Validation
 from .canvas import COLUMNS, Canvas, widened
-from .strips import comparisons_on
+from .strips import deviations_on
 from .tracks import Track, seconds_of
 from .wording import counted, duration
 
@@ -33,8 +33,8 @@ class Timeline(NamedTuple):
 
 
 def timeline(track: Track, dump: Dump, validation: Validation) -> Timeline:
-    comparisons, compared = comparisons_on(track, validation)
-    beyond = [~np.all(np.abs(each.device - each.ideal) <= each.bound, axis=1) for each in comparisons]
+    deviations, compared = deviations_on(track, validation)
+    beyond = [each.beyond for each in deviations]
     kinds: dict[str, Iterable[Span] | Floats] = {
         "Power cuts": [*_power_cuts(track, dump), *_gaps(track, fmt.GAP_POWER)],
         "Other breaks": _breaks(track),
@@ -50,8 +50,11 @@ def timeline(track: Track, dump: Dump, validation: Validation) -> Timeline:
     stored = _merged(_epochs(track, track.starts))
     lanes = [_lane(track, "Stored epochs", stored, "mean")]
     lanes += [_lane(track, name, each, "fault") for name, each in found.items() if len(each)]
+    for kind in validation.health.kinds:
+        if len(stretches := _merged(_health(track, validation, kind))):
+            lanes.append(_lane(track, f"Health: {kind}", stretches, "stuck"))
     # An empty lane proves nothing if no epoch was compared, or if some findings have no place.
-    unknown = set() if comparisons else {"Bit-exact failures", "Values beyond bounds"}
+    unknown = set() if deviations else {"Bit-exact failures", "Values beyond bounds"}
     if len(validation.bit_exact.findings) < validation.bit_exact.failed:
         unknown.add("Bit-exact failures")
     if any(finding.span is None for finding in dump.damage):
@@ -70,10 +73,10 @@ def _lane(track: Track, name: str, found: Floats, colour: str) -> Lane:
     for first, last in np.clip(found * COLUMNS / (track.seconds or 1), 0, COLUMNS - 1).astype(np.int64).tolist():
         marked[first : last + 1] = True
     canvas = Canvas(4)
-    canvas.shade(widened(marked) if colour == "fault" else marked, colour)
+    canvas.shade(marked if colour == "mean" else widened(marked), colour)
     total = float(np.diff(found).sum())
     remark = counted(len(found), "place") + f", {duration(total)}" * (total > 0)
-    return Lane(name, remark if colour == "fault" else duration(total), canvas.data_url())
+    return Lane(name, duration(total) if colour == "mean" else remark, canvas.data_url())
 
 
 def _epochs(track: Track, starts: Floats) -> Floats:
@@ -104,6 +107,13 @@ def _breaks(track: Track) -> Iterator[Span]:
         end, before, after = start + seconds_of(segment), segment.header, following.header
         if (after.session, after.segment) != (before.session, before.segment + 1) and next_start > end:
             yield end, next_start
+
+
+def _health(track: Track, validation: Validation, kind: str) -> Iterator[Span]:
+    for finding in validation.health.findings:
+        start = track.start_of(finding.session, finding.segment)
+        if finding.kind == kind and start is not None:
+            yield from ((start + first, start + end) for first, end in finding.stretches)
 
 
 def _findings(track: Track, findings: Iterable[Finding], least_seconds: float = 0) -> Iterator[Span]:

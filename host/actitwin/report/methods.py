@@ -7,7 +7,7 @@ from ..settings import Settings
 from ..signals import DATASETS, FILTERS, SIGNALS, datasets_for
 from ..signals.arithmetic import COUNTS_PER_G
 from ..validation import Validation
-from .strips import comparisons_on
+from .strips import deviations_on
 from .tracks import Track, seconds_of
 from .wording import counted, duration, listed
 
@@ -40,7 +40,7 @@ def filters_of(settings: Settings) -> list[str]:
 
 def threshold_text(settings: Settings) -> str | None:
     """None if no signal has a threshold."""
-    if not any(SIGNALS[name].accumulator in ("crossings", "time_above") for name in settings.signals):
+    if not any(SIGNALS[name].takes_threshold for name in settings.signals):
         return None
     return "each epoch's standard deviation" if settings.threshold == "epoch-sd" else f"{settings.threshold:g} g"
 
@@ -52,7 +52,13 @@ def uses_one_axis(settings: Settings) -> bool:
 
 def methods_paragraph(tracks: Sequence[Track], validation: Validation, classification: str) -> str:
     """`tracks` share their settings."""
-    sentences = [*_processing(tracks), *_amount(tracks), *_checks(tracks, validation), classification]
+    sentences = [
+        *_processing(tracks),
+        *_amount(tracks),
+        *_checks(tracks, validation),
+        *_health(tracks, validation),
+        classification,
+    ]
     return " ".join(sentences).strip()
 
 
@@ -90,6 +96,9 @@ def _amount(tracks: Sequence[Track]) -> Iterator[str]:
     yield f"The record holds {counted(stored, 'epoch')} ({duration(stored * epoch)}); missing data were not filled in."
     if undated := sum(seconds_of(segment) for track in tracks if not track.dated for segment in track.segments):
         yield f"For {duration(undated)} of recording the time of day was unknown."
+    later = (segment for track in tracks for segment in track.segments if segment.clock.source == "later reading")
+    if counted_back := sum(map(seconds_of, later)):
+        yield f"After a power cut, {duration(counted_back)} were dated by counting back from a later clock reading."
     if stuck := sum(int(track.stuck.sum()) for track in tracks):
         yield f"The sensor gave one unchanging value in {counted(stuck, 'epoch')}."
     if clipped := sum(int(track.clipped.sum()) for track in tracks):
@@ -98,7 +107,7 @@ def _amount(tracks: Sequence[Track]) -> Iterator[str]:
 
 def _checks(tracks: Sequence[Track], validation: Validation) -> Iterator[str]:
     stored = sum(len(track.starts) for track in tracks)
-    compared = sum(len(comparisons_on(track, validation)[1]) for track in tracks)
+    compared = sum(len(deviations_on(track, validation)[1]) for track in tracks)
     integrity = "failed" if validation.intact.failed else "passed"
     yield f"The stored data {integrity} the integrity check of actitwin {__version__}."
     if not compared:
@@ -111,3 +120,9 @@ def _checks(tracks: Sequence[Track], validation: Validation) -> Iterator[str]:
         f"{which} recomputed from the samples: {exact} stored integers equalled those of a separately written "
         f"quantised model, and {accurate} values lay within derived error bounds of a double-precision reference."
     )
+
+
+def _health(tracks: Sequence[Track], validation: Validation) -> Iterator[str]:
+    sessions = {None, *(segment.header.session for track in tracks for segment in track.segments)}
+    if kinds := dict.fromkeys(each.kind for each in validation.health.findings if each.session in sessions):
+        yield f"The check of the recording's health had findings on {listed(kinds)}."

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..signals import SIGNALS
 from ..support.array_types import Floats
-from ..validation import Comparison, Validation
+from ..validation import Deviations, Validation
 from .axes import round_up
 from .canvas import COLUMNS, Canvas, widened
 from .columns import Columns
@@ -54,10 +54,10 @@ def _signal_strip(track: Track, columns: Columns, name: str) -> Strip:
     return Strip(name, remark, canvas.data_url(), f"{top:g}")
 
 
-def comparisons_on(track: Track, validation: Validation) -> tuple[list[Comparison], Floats]:
+def deviations_on(track: Track, validation: Validation) -> tuple[list[Deviations], Floats]:
     """With the start of each of their epochs."""
     found, starts = [], [np.empty(0)]
-    for each in validation.comparisons:
+    for each in validation.deviations:
         start = track.start_of(each.segment.header.session, each.segment.header.segment)
         if start is not None:
             found.append(each)
@@ -67,30 +67,28 @@ def comparisons_on(track: Track, validation: Validation) -> tuple[list[Compariso
 
 def error_strips(track: Track, validation: Validation, most: int) -> list[Strip]:
     """Signals that break their bounds come first."""
-    comparisons, starts = comparisons_on(track, validation)
-    if not comparisons:
+    deviations, starts = deviations_on(track, validation)
+    if not deviations:
         return []
     columns = Columns(starts, track.settings.epoch, track.seconds, COLUMNS)
 
-    def errors_and_bounds(column: int) -> tuple[Floats, Floats]:
-        errors = np.concatenate([each.device[:, column] - each.ideal[:, column] for each in comparisons])
-        return errors, np.concatenate([each.bound[:, column] for each in comparisons])
-
     def holds(column: int) -> bool:
-        errors, bounds = errors_and_bounds(column)
-        return bool(np.all(np.abs(errors) <= bounds))
+        return bool(np.all(np.abs(_shares(deviations, column)) <= 1))
 
-    signals = track.settings.signals
-    chosen = sorted(range(len(signals)), key=holds)[:most]
-    return [_error_strip(track, columns, signals[column], *errors_and_bounds(column)) for column in chosen]
+    chosen = sorted(range(len(track.settings.signals)), key=holds)[:most]
+    return [_error_strip(track, columns, deviations, column) for column in chosen]
 
 
-def _error_strip(track: Track, columns: Columns, name: str, errors: Floats, bounds: Floats) -> Strip:
-    beyond = ~(np.abs(errors) <= bounds)
-    # A count with no sample near the threshold has a bound of 0.
-    shares = np.divide(errors, bounds, out=np.sign(errors) * _ERROR_RANGE, where=bounds > 0)
+def _shares(deviations: list[Deviations], column: int) -> Floats:
+    """Each epoch's difference from the reference, over its bound."""
+    return np.concatenate([each.shares[:, column] for each in deviations]) / Deviations.BOUND
+
+
+def _error_strip(track: Track, columns: Columns, deviations: list[Deviations], column: int) -> Strip:
+    name, shares = track.settings.signals[column], _shares(deviations, column)
+    beyond = np.abs(shares) > 1
     heights, half_band = 0.5 + shares / (2 * _ERROR_RANGE), 1 / (2 * _ERROR_RANGE)
-    compared = columns.share(np.ones(len(errors), np.bool_)) >= LEAST_COVERAGE
+    compared = columns.share(np.ones(len(shares), np.bool_)) >= LEAST_COVERAGE
     canvas = Canvas(_PIXELS_HIGH)
     canvas.shade(compared, "paper")
     canvas.bars(np.where(compared, 0.5 + half_band, np.nan), "bound", 0.5 - half_band)
@@ -98,9 +96,10 @@ def _error_strip(track: Track, columns: Columns, name: str, errors: Floats, boun
     canvas.shade(widened(columns.share(beyond) > 0), "fault")
     canvas.joins(join / track.seconds for join in track.joins)
 
-    unit, worst = SIGNALS[name].unit, np.abs(errors).argmax()
-    remark = f"largest difference {quantity(abs(errors[worst]), unit)}, bound {quantity(bounds[worst], unit)}"
-    if not errors.any():
+    unit = SIGNALS[name].unit
+    error, bound = max((each.worst_error[column], each.worst_bound[column]) for each in deviations)
+    remark = f"largest difference {quantity(error, unit)}, bound {quantity(bound, unit)}"
+    if not error:
         remark = "no difference in any epoch"
     if beyond.any():
         remark = f"beyond its bound in {counted(int(beyond.sum()), 'epoch')}; {remark}"

@@ -1,4 +1,4 @@
-"""Segments gathered into tracks: stretches with one set of settings that can share a time axis."""
+"""Segments gathered into tracks: stretches of one subject, with one set of settings, that can share a time axis."""
 
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -31,7 +31,7 @@ def seconds_of(segment: Segment) -> float:
 class Track:
     """Segments of unknown time are laid end to end, so their axis is time recorded and not time passed."""
 
-    #: Unix time at which the axis is 0; None if the device did not know the time.
+    #: Unix time at which the axis is 0; None if nothing in the dump tells.
     origin_ms: int | None
     #: Each segment, after its start on the axis in seconds.
     placed: list[tuple[float, Segment]] = field(default_factory=list)
@@ -42,9 +42,9 @@ class Track:
         header, last = segment.header, self.placed[-1][1].header
         if (header.configuration, header.device) != (last.configuration, last.device):
             return None
-        if header.start_ms is None or self.origin_ms is None:
-            return self.seconds if header.start_ms == self.origin_ms and header.session == last.session else None
-        start = (header.start_ms - self.origin_ms) / 1000
+        if segment.start_ms is None or self.origin_ms is None:
+            return self.seconds if segment.start_ms == self.origin_ms and header.session == last.session else None
+        start = (segment.start_ms - self.origin_ms) / 1000
         return start if max(self.seconds - _LONGEST_OVERLAP, 0) <= start <= self.seconds + _LONGEST_BREAK else None
 
     def add(self, start: float, segment: Segment) -> None:
@@ -124,11 +124,21 @@ class Track:
     def covered(self) -> Flags:
         return self.samples >= LEAST_COVERAGE * self.settings.rate * self.settings.epoch
 
+    @cached_property
+    def _values(self) -> NDArray[np.float32]:
+        """A row for each signal. Filled in pieces, and in single precision, since a full chip holds 34 million."""
+        signals, rate = self.settings.signals, self.settings.rate
+        values, filled = np.empty((len(signals), len(self.starts)), np.float32), 0
+        for epochs in (segment.epochs for segment in self.segments):
+            for rows in epochs.pieces():
+                piece = to_physical(epochs.values[rows], epochs.samples[rows], signals, rate)
+                values[:, filled : filled + len(piece)] = piece.T
+                filled += len(piece)
+        return values
+
     def values(self, signal: str) -> Floats:
         """NaN where the stored value says nothing about movement."""
-        column = self.settings.signals.index(signal)
-        stored = np.concatenate([segment.epochs.values[:, column] for segment in self.segments])
-        values = to_physical(stored, self.samples, [signal], self.settings.rate)[:, 0]
+        values = self._values[self.settings.signals.index(signal)].astype(np.float64)
         return np.where(self.covered & ~self.stuck, values, np.nan)
 
 
@@ -136,10 +146,10 @@ def tracks_of(dump: Dump) -> list[Track]:
     tracks: list[Track] = []
     latest: dict[bool, Track] = {}
     for segment in dump.segments:
-        dated = segment.header.start_ms is not None
+        dated = segment.start_ms is not None
         start = latest[dated].place_for(segment) if dated in latest else None
         if start is None:
-            latest[dated] = Track(segment.header.start_ms)
+            latest[dated] = Track(segment.start_ms)
             tracks.append(latest[dated])
         latest[dated].add(start or 0.0, segment)
     return tracks

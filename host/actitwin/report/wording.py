@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from datetime import datetime
 
+from ..dump import Finding
+
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
@@ -11,6 +13,24 @@ def counted(number: int, noun: str) -> str:
 def listed(items: Iterable[str]) -> str:
     *others, last = items
     return f"{', '.join(others)} and {last}" if others else last
+
+
+def sentence(text: str) -> str:
+    """A lone letter or a name with an underscore stays as it is: it is an axis or a signal."""
+    first = text.partition(" ")[0]
+    text = text[0].upper() + text[1:] if (first.isalpha() and len(first) > 1) or first == "a" else text
+    return text if text.endswith(".") or not text else f"{text}."
+
+
+def place(finding: Finding) -> str:
+    """When it was, or failing that, where in the dump."""
+    if finding.start and finding.end:
+        return " to ".join(dict.fromkeys(map(moment, (finding.start, finding.end))))
+    if finding.session is None:
+        return "the whole dump"
+    segment = f", segment {finding.segment}" if finding.segment else ""
+    within = f", {' to '.join(duration(each) for each in finding.span)} after its start" if finding.span else ""
+    return f"session {finding.session}{segment}{within}"
 
 
 def duration(seconds: float) -> str:

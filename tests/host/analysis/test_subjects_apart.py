@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from actitwin import DataWarning, Method, Settings, Twin, read_recording, synthetic
-from actitwin.analysis import calibrate, compare, spectrum, sweep
+from actitwin.analysis import calibrate, compare, fit, spectrum, sweep
 
 METHOD = Method(epoch=20, signals=("enmo", "hfen"))
 
@@ -13,7 +13,7 @@ def reused(path, seconds_by_subject, seed=0):
     with Twin(seed=seed) as twin:
         twin.feed(synthetic([("sitting", 30), ("walking", 1), ("chores", 2)], 2 * 3600))
         for subject, seconds in seconds_by_subject.items():
-            twin.client().start(Settings(subject=subject, signals=["enmo"]))
+            twin.client().start(Settings(subject=subject, epoch=5, signals=["enmo"]))
             twin.advance(seconds)
             twin.client().stop()
         twin.client().download(path)
@@ -43,10 +43,18 @@ def test_spectra_name_the_subject_and_the_device_last(dump):
 
 
 def test_one_subjects_short_recording_does_not_cost_the_other_theirs(tmp_path):
-    result = compare(reused(tmp_path / "a.dump", {"P1": 240, "P2": 110}), METHOD)
+    result = compare(reused(tmp_path / "a.dump", {"P1": 200, "P2": 30}), METHOD)
     assert set(result.per_recording["subject"]) == {"P1"}
     assert ["subject P2: it has 1 epochs" in failure for failure in result.failures] == [True]
     assert result.method["left_out"] == []
+
+
+@pytest.mark.filterwarnings("ignore:no epoch is labelled")
+def test_fit_takes_each_subject_as_a_participant_with_labels_of_their_own(tmp_path, dump):
+    rows = ["subject,start,end,class", "P1,0,600,sedentary", "P1,1800,1860,moderate", "P2,100,400,sedentary"]
+    (tmp_path / "labels.csv").write_text("\n".join(rows))
+    used = fit(dump, tmp_path / "labels.csv", "enmo", trees=0).method["recordings"]
+    assert [(each["subject"], each["labelled_epochs"]) for each in used] == [("P1", 132), ("P2", 60)]
 
 
 def test_a_calibration_is_of_the_device_whoever_wore_it(tmp_path, dump):

@@ -66,6 +66,11 @@ class Page(HTMLParser):
 
 
 @pytest.fixture
+def read_page():
+    return Page
+
+
+@pytest.fixture
 def page_of(tmp_path):
     def write(dump, **options):
         write_report(dump, tmp_path / "report.html", **options)

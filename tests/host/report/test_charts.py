@@ -1,5 +1,6 @@
 """What is drawn where, read back from the pictures."""
 
+import re
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -9,6 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from actitwin import DataWarning, synthetic
 from actitwin.report.axes import time_ticks
 from actitwin.report.columns import Columns
 from actitwin.report.tracks import tracks_of
@@ -64,7 +66,7 @@ def test_an_epoch_with_half_its_samples_is_not_drawn_as_quieter(recording_twin, 
 
 def test_no_time_is_invented_for_segments_that_have_none(recording_twin, page_of):
     twin = recording_twin()
-    for _ in range(2):
+    for _ in range(3):
         twin.advance(600)
         twin.cut_power()
         twin.advance(HOUR)
@@ -77,6 +79,22 @@ def test_no_time_is_invented_for_segments_that_have_none(recording_twin, page_of
     assert "1970" not in page.text("actogram") + page.text("faults") + page.text("days")
     assert page.pictures("signals")[1].share_of("fault", 0.5) > 0
     assert "the time of day was unknown" in page.text("methods")
+    assert re.search(r"(19|20)\.\d min of (39|40)\.\d min are undated", page.text("verdict"))
+
+
+def test_what_a_later_clock_reading_dates_is_drawn_and_classified_at_its_time(recording_twin, page_of):
+    twin = recording_twin()
+    twin.advance(HOUR)
+    twin.cut_power()
+    twin.advance(HOUR)
+    twin.restore_power()
+    twin.advance(HOUR)
+    page = page_of(twin.dump())
+    (row,) = page.pictures("actogram")
+    assert [hour for hour in range(24) if not row.is_unpainted((hour + 0.5) / 24)] == [0, 2]
+    assert re.search(r"Mon 5 Jan (1:59|2:00)", page.text("days"))
+    assert "dated by counting back" in page.text("verdict")
+    assert "undated" not in page.text("verdict")
 
 
 @pytest.mark.parametrize(
@@ -100,7 +118,7 @@ def test_alike_sessions_share_an_axis_unless_far_apart_or_out_of_order(recorded,
     dump = recorded(120)
     (first,) = dump.segments
     header = replace(first.header, session=2, start_ms=first.header.start_ms + days_later * 86_400_000)
-    dump.segments.append(replace(first, header=header))
+    dump.segments.append(replace(first, header=header, clock=replace(first.clock, start_ms=header.start_ms)))
     assert len(tracks_of(dump)) == tracks
 
 
@@ -114,6 +132,31 @@ def test_a_days_sleep_is_in_the_actogram_the_profile_and_the_totals(recorded, pa
     assert (profile.share_of("sleep", 8.5 / 24), profile.share_of("sleep", 0.5 / 24)) == (1, 0)
     assert "Mon 5 Jan 10:00" in page.text("days")
     assert "Tue 6 Jan 14:00" in page.text("days")
+
+
+NIGHT = [("chores", 60), ("sleep", 150), ("chores", 15), ("sleep", 150), ("chores", 75), ("sleep", 60), ("chores", 30)]
+
+
+def test_a_night_has_its_measures_and_a_diary_sets_its_time_in_bed(recorded, page_of, tmp_path):
+    evening = datetime(2026, 1, 5, 20, tzinfo=UTC)
+    dump = recorded(9 * HOUR, synthetic(NIGHT), start=evening, zone="+02:00", signals=["mad_ufm"], subject="P1")
+    night = r"Nights .* Mon 5 Jan (22:59|23:0\d) 04:1\d (4:5\d|5:0\d) 0:1\d "
+    assert re.search(night + r"5:\d\d 9\d% 1 .*Naps .* Tue 6 Jan 05:[23]\d 06:[23]\d", page_of(dump).text("days"))
+
+    (diary := tmp_path / "diary.csv").write_text("subject,start,end\nP1,2026-01-05 22:00,2026-01-06 05:00\n")
+    page = page_of(dump, diary=diary)
+    assert re.search(night + r"7:00 7\d% 1 In bed from 22:00 to 05:00, by the diary", page.text("days"))
+
+    diary.write_text("subject,start,end\nP2,2026-01-05 22:00,2026-01-06 05:00\n")
+    with pytest.warns(DataWarning, match="no night or nap comes from diary.csv"):
+        page = page_of(dump, diary=diary)
+    assert "diary.csv has no entry" in page.text("days")
+    assert str(tmp_path) not in page.source
+
+
+def test_a_night_without_sleep_is_listed_with_the_reason(recorded, page_of):
+    page = page_of(recorded(5 * HOUR, "chores", start=datetime(2026, 1, 5, 23, tzinfo=UTC)))
+    assert "Mon 5 Jan – – – – – – – No sleep was found" in page.text("days")
 
 
 def test_a_users_matplotlib_settings_change_nothing(recorded, page_of):

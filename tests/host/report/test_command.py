@@ -1,9 +1,11 @@
+import re
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
-from actitwin import Settings, emulate, synthetic
+from actitwin import Settings, emulate, from_array, synthetic
 from actitwin.cli import run as run_command
 
 
@@ -52,6 +54,15 @@ def test_unusable_arguments_change_no_file(folder, arguments):
     before = {path: path.read_bytes() for path in folder.iterdir()}
     assert run(*arguments) == 2
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
+
+
+def test_a_health_finding_fails_only_if_strict_and_an_idle_option_is_named(folder, capsys):
+    walk = np.concatenate([block.xyz for block in synthetic("chores", 600).blocks()])
+    emulate(from_array(2 * walk, 10), "doubled.dump", Settings(signals=["enmo"]))
+    assert [run("doubled.dump", "-o", "a.html", *more) for more in (["--unit", "mg"], ["--strict"])] == [0, 1]
+    said = capsys.readouterr()
+    assert re.search("pass, but .* health finding.*gravity", said.out)
+    assert "--unit" in said.err
 
 
 def test_help_loads_nothing_heavy():

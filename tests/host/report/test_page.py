@@ -9,15 +9,27 @@ from actitwin import InputError, Settings, read_dump, validate
 from actitwin.dump.model import Epochs
 from actitwin.report import write_report
 from actitwin.report.page import MOST_LISTED, MOST_TRACKS
-from actitwin.validation import Comparison, Validation
+from actitwin.validation import Comparison, Deviations, Validation
 from actitwin_firmware import log_format as fmt
 
 
 def test_the_verdict_comes_first_with_the_validations_own_figures(recorded, page_of):
     dump = recorded(600)
     page = page_of(dump)
-    assert page.sections == ["verdict", "actogram", "signals", "errors", "faults", "days", "settings", "methods"]
+    assert page.sections == [
+        "verdict",
+        "health",
+        "actogram",
+        "signals",
+        "errors",
+        "faults",
+        "days",
+        "settings",
+        "methods",
+    ]
     assert page.text("verdict").startswith("Passed all three checks")
+    assert ("h2", {"class": "verdict pass"}) in page.tags
+    assert "No findings" in page.text("health")
     assert "does not prove" in page.text("verdict")
     assert all(check.summary in page.text("verdict") for check in validate(dump).checks)
 
@@ -93,7 +105,40 @@ def test_sessions_with_different_settings_are_kept_apart(recording_twin, page_of
     page = page_of(twin.dump())
     assert [picture.alt.split()[0] for picture in page.pictures("signals")] == ["enmo", "mai"]
     assert page.text("verdict").startswith("Passed, but not every epoch could be checked")
-    assert re.search(r"Session 1 .*10 Hz.*recomputed.*Session 2 .*25 Hz.*not verified", page.text("methods"))
+    assert re.search(
+        r"Session 1: first .*10 Hz.*recomputed.*Session 2: second .*25 Hz.*not verified", page.text("methods")
+    )
+
+
+def test_subjects_with_the_same_settings_share_no_chart_or_table(recording_twin, page_of):
+    twin = recording_twin(subject="P1")
+    twin.advance(600.5)
+    twin.client().stop()
+    twin.client().start(Settings(subject="P2", signals=["enmo"], zone="UTC"))
+    twin.break_sensor("stuck")
+    twin.advance(1260)
+    page = page_of(twin.dump())
+    assert "holds 2 subjects" in page.text("verdict")
+    assert len(page.pictures("actogram")) == 2
+    assert re.search(r"P1 .* Mon 5 Jan 0:10 .* P2 .* Mon 5 Jan 0:20 ", page.text("days"))
+    assert "P2" in page.text("health")
+    assert "P1" not in page.text("health")
+    assert re.fullmatch(r"(?!.*health.*Session 2).*Session 2.*health had findings on stuck.*", page.text("methods"))
+
+
+def test_a_health_finding_is_in_the_banner_with_its_time_and_cause(recording_twin, page_of):
+    twin = recording_twin()
+    for fault in (None, "stuck", None):
+        twin.break_sensor(fault)
+        twin.advance(1200)
+    dump = twin.dump()
+    page, (finding,) = page_of(dump), validate(dump).health.findings
+    assert page.text("verdict").startswith("Passed the three checks, but with warnings 1 health finding: stuck")
+    assert ("h2", {"class": "verdict warning"}) in page.tags
+    assert "5 Jan 2026, 12:20 to 5 Jan 2026, 12:40" in page.text("health")
+    assert finding.cause.lower() in page.text("health").lower()
+    (lane,) = page.pictures("faults", "Health: stuck")
+    assert [lane.is_unpainted(place) for place in (0.2, 0.5, 0.8)] == [True, False, True]
 
 
 def test_many_sessions_are_checked_but_not_all_drawn(recording_twin, page_of):
@@ -121,7 +166,7 @@ def test_a_dump_with_no_readable_segment(recording_twin, page_of):
     dump = read_dump(image.replace(fmt.MAGIC + bytes([fmt.VERSION]), fmt.MAGIC + b"\0"))
     assert not dump.segments
     page = page_of(dump)
-    assert page.sections == ["verdict", "faults"]
+    assert page.sections == ["verdict", "health", "faults"]
     assert page.text("verdict").startswith("Failed: not intact")
     assert str(dump.damage[0]) in page.text("faults")
 
@@ -150,7 +195,7 @@ def test_ten_days_of_every_signal_stay_under_5_mb(recorded, page_of):
     segment.epochs = Epochs(numbers, np.full_like(numbers, slots), 0 * numbers, numbers < 0, values)
     segment.length = len(numbers) * slots
     comparison = Comparison(segment, numbers, values / 1e6, values[::-1] / 1e6, np.ones(shape))
-    page = page_of(dump, validation=Validation("noise", comparisons=[comparison]))
+    page = page_of(dump, validation=Validation("noise", deviations=[Deviations.of(comparison)]))
     assert len(page.pictures("actogram")) == 10
     assert len(page.pictures("signals")) == len(page.pictures("errors")) == shape[1]
     assert len(page.source.encode()) < 5e6

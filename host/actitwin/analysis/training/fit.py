@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from itertools import product
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ import polars as pl
 from ...calibration import Calibration
 from ...dump import Dump
 from ...dump.any_recording import read_recording
+from ...dump.as_recording import by_subject
 from ...errors import DataWarning, InputError
 from ...recordings import Recording
 from ...signals import GROUPS, select
@@ -86,7 +88,9 @@ def fit(
     names = tuple(signal.name for signal in select(asked, math.inf, device=False))
     diary = read_labels(labels, encoding, date_order)
     measuring = Measuring(epoch=epoch, rate=rate, calibration=calibration, session=session)
-    measured = over(partial(_measure, measuring, names), recordings, partial(dump_or_recording, read), jobs, scheduler)
+    measured = over(
+        partial(_measure, measuring, names), recordings, partial(_each_subject, read, session), jobs, scheduler
+    )
     options = {"labels": str(labels), "signals": names, "trees": trees, "forest": recipe and recipe.inputs}
     return _learn(_label(measured, diary, names), names, recipe, options | asdict(measuring))
 
@@ -121,6 +125,11 @@ def _learn(cohort: Cohort[_Labelled], names: tuple[str, ...], forest: Forest | N
     )
 
 
+def _each_subject(read: Reader, session: int | None, path: Path) -> Recording | list[Recording] | list[Dump]:
+    source = dump_or_recording(read, path)
+    return by_subject(source, session) if isinstance(source, Dump) else source
+
+
 def _measure(measuring: Measuring, signals: tuple[str, ...], source: Recording | Dump) -> Wearing:
     wearings = measuring.wearings(source, signals, None)
     if len(wearings) > 1:
@@ -134,7 +143,8 @@ def _label(measured: Cohort[Wearing], diary: Labels, signals: tuple[str, ...]) -
     claimed: dict[str, str] = {}
     for (name, wearing), facts in zip(measured.results.items(), measured.facts, strict=True):
         try:
-            key = diary.key_of(name)
+            # Where a dump holds several subjects, its name cannot say whose labels are meant.
+            key = diary.key_of(name if name == facts["source"] else wearing.subject, wearing.subject)
             if claimed.setdefault(key, name) != name:
                 raise InputError(f"the labels for {key!r} fit {claimed[key]} as well: name each by its path")
             classes = diary.of_epochs(key, wearing)
@@ -148,7 +158,7 @@ def _label(measured: Cohort[Wearing], diary: Labels, signals: tuple[str, ...]) -
         participant = diary.by_file[key][0].participant
         labelled = _Labelled(
             participant,
-            facts.get("subject") or "",
+            wearing.subject,
             values[usable],
             classes[usable] - SLEEP,
             wearing.rate,
