@@ -32,6 +32,7 @@ _SDCC = "sdcc -mmcs51 --model-small --stack-auto --Werror"
 _SDCC_LIMITS = f"--code-size {CODE_BYTES} --xram-size {XRAM_BYTES} --iram-size {INTERNAL_BYTES}"
 # Far beyond the longest call, which is a gap of 65,535 ticks. It ends a run that has gone astray.
 _MOST_INSTRUCTIONS_A_CALL = 200_000_000
+_COUNTER_WRAPS_AT = 1 << 32
 
 
 def require(*programs: str) -> None:
@@ -117,8 +118,8 @@ class C8051:
                     break
                 if found := re.match(rb"Max value of stack pointer= (\w+)", line):
                     highest = int(found[1], 16)
-                elif found := re.match(rb"Inst= (\d+)", line):
-                    instructions.append(int(found[1]) - before)
+                elif found := re.match(rb"Inst= (-?\d+)", line):
+                    instructions.append((int(found[1]) - before) % _COUNTER_WRAPS_AT)
                     before = int(found[1])
                     reached(len(instructions))
         if len(instructions) != calls or not highest:
