@@ -31,12 +31,14 @@ _LEAST_CORRELATION, _MARGIN = 0.7, 0.6
 #: Beyond this, one peak is no better than another, since the parabola through it is not exact.
 _MOST_CORRELATION = 0.999
 #: Movement repeats itself if it correlates this well again within half a window.
-_REPETITIVE = 0.9
+_REPETITIVE = 0.97
 #: In samples: how far an anchor may lie from the line.
 _SCATTER = 3
 #: A sensor's own oscillator can be a few per cent off, and any clock wanders a little with temperature.
 _MOST_CLOCK_ERROR, _WANDER = 0.03, 10e-6
 _REFINEMENTS = 6
+#: Aliasing and the sensors' bandwidths bias the movement within a window, but hardly its mean, which so weighs more.
+_WEIGHT_WITHIN = 0.2
 #: A window agrees if the fit leaves less than this share of its movement.
 _MOST_RESIDUAL = 0.5
 
@@ -51,8 +53,8 @@ class Movement:
             xyz[start : start + len(block)] = block
         taps = signal.firwin(_FILTER_TAPS, _PASSED, fs=1)
         self.xyz: NDArray[np.float32] = ndimage.convolve1d(xyz, taps, axis=0, mode="constant", cval=np.nan)
-        #: The size of each step, which is the same however the logger is turned.
-        self.pace = np.linalg.norm(np.diff(self.xyz, axis=0), axis=1)
+        #: The size of each step, which no rotation changes. Smoothed, it depends little on where the samples fall.
+        self.pace = np.sqrt(ndimage.gaussian_filter1d((np.diff(self.xyz, axis=0) ** 2).sum(axis=1), sigma=1))
         windows = self.xyz[: len(self.pace) // WINDOW * WINDOW].reshape(-1, WINDOW, 3)
         #: The first sample of each window that holds movement.
         self.lively: Integers = WINDOW * np.flatnonzero(np.sqrt(windows.var(axis=1).sum(axis=1)) > _LIVELY_G)
@@ -193,6 +195,7 @@ def refine(ours: Movement, theirs: Movement, time_map: TimeMap) -> Fit | None:
 
 
 def _least_squares(ours: Floats, theirs: Floats) -> tuple[Floats, Floats]:
+    ours, theirs = (each - (1 - _WEIGHT_WITHIN) * _centred(each) for each in (ours, theirs))
     given = np.column_stack([ours.reshape(-1, 3), np.ones(ours.size // 3)])
     solution = np.linalg.lstsq(given, theirs.reshape(-1, 3))[0].astype(np.float64)
     return solution[:3], solution[3]
