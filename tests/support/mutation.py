@@ -44,7 +44,7 @@ def _forge(data, random):
     size = len(payload) + OVERHEAD
     choice = random.random()
     if choice < 0.15:
-        head[random.randrange(3)] = random.choice([1, 2, 3, 4, 5, 6, 7, 0x55, 200])
+        head[random.randrange(3)] = random.choice([1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 0x55, 200])
     elif choice < 0.2:
         head[2] = random.choice([60_000, 2**24 - 1])
     elif choice < 0.35:

@@ -6,10 +6,14 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from .clock import CRYSTAL_DRIFT, LATENCY_MS, STEEPEST_DRIFT, Clock, ClockFit, Reading, could_be_drift
+from .headers import PLAUSIBLE_MS
 from .model import Segment
 
 # An idle device wakes less often and drifts otherwise, so later readings say little about the recording.
 _SOON_AFTER_MS = 60_000
+# An hour past the last reading, at the most that a Pico drifts.
+_END_UNCERTAINTY_MS = 90_000
+# Each is weighed against every other.
 _MOST_CANDIDATES = 32
 
 
@@ -37,9 +41,19 @@ def _fit_session(session: list[Segment], drift: float) -> None:
         if segment.header.start_ms is None:
             segment.clock = _counted_back(segment, latest, drift)
         else:
-            inherited = latest.clock.rtc_behind_ms if latest and segment.header.time_source == "rtc" else 0
-            segment.clock = _fit(segment, segment.header.start_ms, Reading(0, 0), inherited, drift)
+            behind = _inherited_error_ms(segment, latest)
+            segment.clock = _fit(segment, segment.header.start_ms, Reading(0, 0), behind, drift)
         latest = latest if segment.start_ms is None else segment
+
+
+def _inherited_error_ms(segment: Segment, before: Segment | None) -> int:
+    """A DS3231 that a host set wrong dates the next segment wrong too, unless mending that would turn time back."""
+    if before is None or segment.header.start_ms is None or segment.header.time_source != "rtc":
+        return 0
+    behind = before.clock.rtc_behind_ms
+    resumed = segment.header.start_ms + behind + segment.outage * 1000 // segment.rate
+    in_order = resumed >= _corrected_ms(before.clock, before.duration_ms) - _END_UNCERTAINTY_MS
+    return behind if in_order and resumed in PLAUSIBLE_MS else 0
 
 
 def _fit(segment: Segment, start_ms: int, first: Reading, rtc_behind_ms: int, drift: float) -> Clock:

@@ -50,7 +50,7 @@ class SegmentReader:
     """`records` are in sequence, with none twice. `expected` is their number, where a later header says."""
 
     def __init__(self, header: Header, records: Records, expected: int) -> None:
-        self._header, self._records, self._expected = header, records, expected
+        self._header, self._records = header, records
         self._bytes = np.frombuffer(records.data, np.uint8)
         self._slots = header.configuration.slots
         self._absent = outside(consecutive(records.sequence), max(expected, int(records.sequence[-1])))

@@ -4,9 +4,11 @@ import json
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from actitwin import Settings, Twin, read_dump, read_recording
-from actitwin.dump.timing import dating_notes, times_ms, undated_seconds
+from actitwin.dump.timing import dating_notes, describe_clock, times_ms, undated_seconds
 from tests.host.dump.made_logs import HOUR, host, image, rtc, segment
 from tests.support.cli import actitwin
 from tests.support.rig import START_MS
@@ -111,6 +113,24 @@ def test_every_sound_reading_of_a_host_is_used(wrong):
 def test_readings_a_moment_apart_keep_times_rising():
     (found,) = read(segment(2, [host(500, -1000), host(60_000, 60_900), host(60_010, 59_100)]))
     assert np.all(np.diff(times_ms(found, np.arange(found.length), True)) > 0)
+
+
+ERRORS = st.integers(-3000, 3000) | st.integers(-HOUR, HOUR) | st.integers(-(10**12), 10**12)
+READINGS = st.lists(st.tuples(st.sampled_from([host, rtc]), st.integers(-10_000, 700_000), ERRORS), max_size=7)
+
+
+@settings(max_examples=40, deadline=None, derandomize=True)
+@given(st.lists(st.tuples(st.booleans(), READINGS), min_size=1, max_size=3))
+def test_whatever_the_readings_say_the_times_of_a_segment_rise(plans):
+    segments = []
+    for number, (dated, readings) in enumerate(plans):
+        start = 601_000 * number
+        made = [kind(elapsed, start + elapsed + error) for kind, elapsed, error in readings]
+        segments.append(segment(10, made, number=number + 1, start=start if dated else None))
+    for found in read(*segments):
+        times = times_ms(found, np.arange(found.length), True)
+        assert times is None or np.all(np.abs(np.diff(times) - 100) <= 11)
+        assert describe_clock(found) or not found.clock.doubted
 
 
 def test_a_short_measurement_is_not_stretched_over_a_long_recording():
