@@ -37,23 +37,20 @@ def table_below(text: str, lines_above: int, names: list[str], wanted: set[str])
     declared, text = split_separator_line(text)
     body = "".join(text.split("\n", lines_above)[lines_above:])
     places = {name: names.index(name) for name in names if name in wanted}
+    separator = declared or detect_delimiter(body)
+    # A header of our own, since the file may have none, and its rows may be longer or shorter than `names`.
+    header = separator.join(map(str, range(len(names))))
     try:
         rows = pl.read_csv(
-            body.encode(),
-            has_header=False,
-            separator=declared or detect_delimiter(body),
-            schema={f"column_{place + 1}": pl.String for place in range(len(names))},
+            f"{header}\n{body}".encode(),
+            columns=sorted(places.values()),
+            separator=separator,
+            infer_schema=False,
             truncate_ragged_lines=True,
-            row_index_name=LINE,
-            row_index_offset=lines_above + 1,
-        )
-    except pl.exceptions.NoDataError:
-        raise InputError("it holds no epochs") from None
+        ).with_row_index(LINE, lines_above + 1)
     except pl.exceptions.PolarsError:
         raise InputError("its rows cannot be split into cells: is a quotation mark left open?") from None
-    cells = {
-        name: pl.col(f"column_{at + 1}").str.strip_chars(_PADDING).replace("", None) for name, at in places.items()
-    }
+    cells = {name: pl.col(str(at)).str.strip_chars(_PADDING).replace("", None) for name, at in places.items()}
     rows = rows.select(LINE, **cells)
     repeats = pl.all_horizontal(pl.col(name).str.to_lowercase().str.replace_all(" ", "") == name for name in places)
     rows = rows.filter(pl.any_horizontal(pl.col(*places).is_not_null()) & ~repeats.fill_null(False))

@@ -90,7 +90,7 @@ class SleepSearch:
         movement = by_movement(wearing, self._off)
         if movement and (step := wrist_angle.coarse_step(samples)):
             self._caveats.append(
-                f"The samples move in steps of {step * 1000:.0f} mg, too coarse for the angle method: "
+                f"The samples move in steps of about {step * 1000:.0f} mg, too coarse for the angle method: "
                 f"sleep was found {movement.description}."
             )
             return movement, rests_of(wearing, movement)
@@ -103,9 +103,9 @@ class SleepSearch:
         return scoring, rests
 
     def _with_missed_nights(self, rests: list[Rest], movement: Scoring) -> list[Rest]:
-        """The angle method's rests, but the movement model's on each day whose night only that one finds."""
+        """The angle method's rests, but the movement model's on each day on which the angle fails."""
         wearing, others = self._wearing, rests_of(self._wearing, movement)
-        found = {rest.day: rest.seconds_asleep(wearing) for rest in rests if rest.night}
+        found = {rest.day: rest.seconds_asleep(wearing) for rest in rests if rest.counted}
         shown = {rest.day: rest.seconds_asleep(wearing) for rest in others if rest.night}
         missed = {
             day
@@ -114,7 +114,7 @@ class SleepSearch:
         }
         if missed:
             self._caveats.append(
-                f"On {len(missed)} of {len(found | shown)} nights the angle method found no sleep window, or under "
+                f"On {len(missed)} of {len(shown)} nights the angle method found no sleep window, or under "
                 f"half of the sleep that the epochs show: there, sleep was found {movement.description}."
             )
         return [rest for rest in rests if rest.day not in missed] + [rest for rest in others if rest.day in missed]
