@@ -13,7 +13,7 @@ from actitwin.analysis import classify
 pytestmark = pytest.mark.filterwarnings("ignore::actitwin.DataWarning")
 
 AWD = "Ann\n05-Mar-2024\n14:30\n 2 \n00\nV664055\nF\n"
-ACTILIFE = """------------ Data File Created By ActiGraph wGT3XBT ActiLife v6.13.4 date format d/M/yyyy Filter Normal ---
+ACTILIFE = """--- Data File Created By ActiGraph wGT3XBT ActiLife v6.13.4 date format d/M/yyyy Filter Normal ---
 Serial Number: MOS2E1
 Start Time 14:30:00
 Start Date 5/3/2024

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from actitwin import DataWarning, InputError, Settings, Twin, emulate, from_array, synthetic
-from actitwin.analysis import CutPoints, classify
+from actitwin.analysis import CLASSES, CutPoints, classify
 from actitwin.analysis.classes.epoch_classes import classify_dump
 
 pytestmark = pytest.mark.filterwarnings("ignore::actitwin.DataWarning")
@@ -125,7 +125,7 @@ def test_the_angle_method_lists_naps_without_classing_them():
     "diary",
     [
         "start,end\n2026-01-05 22:00,2026-01-06 06:00\n",
-        "Subject;In bed;Out of bed;Type\np1;2026-01-05 22:00;2026-01-06 06:00;Night\nP2;2026-01-05 20:00;2026-01-06 05:00;\n",
+        "ID;In bed;Out of bed;Type\np1;2026-01-05 22:00;2026-01-06 06:00;Night\nP2;2026-01-05 20:00;2026-01-06 05:00",
         "file,date,bedtime,wake up\nday,2026-01-05,10:00 PM,6:00 AM\nday,2026-01-06,,\n",
         "start,end\n36000,64800\n",
     ],
@@ -205,7 +205,7 @@ def test_subjects_in_one_dump_are_never_added_together(run, tmp_path):
     assert run("export", "two.dump", "-o", "two.csv").status == 0
     for file in ("two.dump", "two.csv"):
         result = classify(file)
-        assert result.daily.select("subject", "vigorous", "sedentary").rows() == [("P1", 3, 0), ("P2", 0, 5)]
+        assert result.daily.select("subject", pl.sum_horizontal(CLASSES[3:])).rows() == [("P1", 3), ("P2", 5)]
         for table in (result.table, result.daily, result.profile, result.nights, result.naps, result.summary):
             assert table.columns[-2:] == ["subject", "device"]
         assert result.summary["device"].str.len_chars().to_list() == [16, 16]

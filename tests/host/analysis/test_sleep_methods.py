@@ -143,7 +143,7 @@ def test_the_rhythm_of_identical_days():
 
 def test_the_rhythm_of_noise():
     found = rhythm_of(np.random.default_rng(0).random(50 * 1440))
-    assert (found.IS, found.IV, found.RA) == pytest.approx((1 / 50, 2, 0), abs=0.1)
+    assert pytest.approx((1 / 50, 2, 0), abs=0.1) == (found.IS, found.IV, found.RA)
 
 
 def test_a_gap_is_left_out_of_the_rhythm_and_too_little_gives_none():

@@ -1,7 +1,7 @@
 """One subject's epochs as non-wear, sleep and intensities of activity, with their days, nights and rhythm."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -97,8 +97,7 @@ def classify_dump(dump: Dump, session: int | None = None, diary: Labels | None =
     wearings = sessions_of(dump, session, USEFUL_SIGNALS)
     if (signal := best_signal(wearings, tuple(PUBLISHED))) is None:
         return None
-    found = classify_wearings(dump.name, wearings, Rules(signal=signal, cut_points=PUBLISHED[signal], diary=diary))
-    return replace(found, nights=found.nights.drop_nulls("start"))
+    return classify_wearings(dump.name, wearings, Rules(signal=signal, cut_points=PUBLISHED[signal], diary=diary))
 
 
 def best_signal(wearings: Sequence[Wearing], choices: Sequence[str]) -> str | None:

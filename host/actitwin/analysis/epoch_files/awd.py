@@ -7,12 +7,10 @@ import numpy as np
 import polars as pl
 
 from ...errors import InputError
-from ...export.foreign import _AWD_EPOCHS as AWD_EPOCHS
-from ...signals import SIGNALS
+from ...export.foreign import AWD_EPOCHS, AWD_SERIAL, awd_scale
 from .cells import LINE, numbers, times
 from .model import EpochFile, TextOptions, wearing_of
 
-AWD_SERIAL = "V000001"
 _HEADER_LINES = 7
 # The subject, the date, the time, and the epoch's code.
 _HEADER = re.compile(r"[^\n]*\n\W*\d\d?[-/. ]\w+[-/. ]\d+\W*\n\W*\d\d?:\d\d[^\n]{0,12}\n[^\w\n]*\w\w?[^\w\n]*\n")
@@ -35,15 +33,13 @@ def read_awd(text: str, options: TextOptions) -> EpochFile:
     rows = pl.DataFrame({"count": lines[_HEADER_LINES:]}).with_row_index(LINE, _HEADER_LINES + 1)
     rows = rows.filter(pl.col("count") != "").with_columns(pl.col("count").str.extract(r"^(.[^\s,;M]*)"))
     signal = options.signal or "actiwatch4"
-    values = {
-        signal: numbers(rows, "count", whole=True) / (1 if SIGNALS[signal].unit in ("crossings", "counts") else 1000)
-    }
+    values = {signal: numbers(rows, "count", whole=True) / awd_scale(signal)}
     wearing = wearing_of(start[0] + np.arange(len(rows)) * epoch, values, epoch, clock, options.zone or "")
     ours = serial == AWD_SERIAL
     caveats = ["It seems to be actitwin's export, but was read as counts: name its signal with -m."]
     wearing = replace(
         wearing,
-        subject="" if subject == "unnamed" else subject,
+        subject="" if subject == "unnamed" else subject.removeprefix("'"),
         device="" if ours else serial,
         caveats=caveats if ours and not options.signal else [],
     )

@@ -123,14 +123,22 @@ def _measures(wearing: Wearing, rest: Rest, unscored: Flags) -> dict[str, Any]:
     }
     if unknown.all():
         return row | {"note": "It could not be scored: all of it is missing or non-wear."}
-    row.update(asleep_min=round(asleep.sum() * minutes, 2), efficiency=round(asleep.sum() / (~unknown).sum(), 4))
     if not asleep.any():
-        return row | {"note": "No sleep was found in the time that the diary gives."}
+        return row | {"asleep_min": 0, "efficiency": 0, "note": "No sleep was found in the diary's time in bed."}
     first, last = np.flatnonzero(asleep)[[0, -1]]
     awake = (~asleep & ~unknown)[first:last]
     onset, waking = wearing.times(wearing.starts[epochs][[first, last]] + [0, wearing.epoch])
-    row.update(onset=onset, waking=waking, waso_min=round(awake.sum() * minutes, 2), awakenings=len(runs(awake)))
-    return row | {"note": _doubt(wearing, rest, unscored)}
+    # Without a diary the time in bed is not known: a rest may take in a quiet evening on a sofa.
+    chances = (~unknown).sum() if rest.from_diary else asleep.sum() + awake.sum()
+    return row | {
+        "onset": onset,
+        "waking": waking,
+        "asleep_min": round(asleep.sum() * minutes, 2),
+        "waso_min": round(awake.sum() * minutes, 2),
+        "efficiency": round(asleep.sum() / chances, 4),
+        "awakenings": len(runs(awake)),
+        "note": _doubt(wearing, rest, unscored),
+    }
 
 
 def _doubt(wearing: Wearing, rest: Rest, unscored: Flags) -> str | None:
