@@ -39,7 +39,7 @@ class Actogram(NamedTuple):
 
 def actogram(track: Track, classified: Classification | None, most_rows: int) -> Actogram:
     signal = next((name for name in _PREFERRED if name in track.settings.signals), track.settings.signals[0])
-    values, epoch = track.values(signal), track.settings.epoch
+    (values,), epoch = track.values([signal]), track.settings.epoch
     top = _top(values, SIGNALS[signal].unit, epoch)
     clock = _row_clock(track, track.starts)
     days = range(int(clock.min() // DAY), int(np.ceil((clock.max() + epoch) / DAY)))

@@ -37,11 +37,12 @@ def ground(track: Track, columns: Columns, pixels_high: int) -> Canvas:
 
 def signal_strips(track: Track, most: int) -> list[Strip]:
     columns = Columns(track.starts, track.settings.epoch, track.seconds, COLUMNS)
-    return [_signal_strip(track, columns, name) for name in track.settings.signals[:most]]
+    names = track.settings.signals[:most]
+    return [_signal_strip(track, columns, *each) for each in zip(names, track.values(names), strict=True)]
 
 
-def _signal_strip(track: Track, columns: Columns, name: str) -> Strip:
-    values, unit = track.values(name), SIGNALS[name].unit
+def _signal_strip(track: Track, columns: Columns, name: str, values: Floats) -> Strip:
+    unit = SIGNALS[name].unit
     usable = values[~np.isnan(values)]
     top = round_up(usable.max(initial=0))
     canvas = ground(track, columns, _PIXELS_HIGH)

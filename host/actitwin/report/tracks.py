@@ -1,5 +1,6 @@
 """Segments gathered into tracks: stretches of one subject, with one set of settings, that can share a time axis."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
@@ -21,6 +22,8 @@ _LONGEST_BREAK = 7 * 86400
 _LONGEST_OVERLAP = 300
 # Every change of a zone's offset in modern times falls on a quarter of an hour.
 _QUARTER_HOUR = 900
+# Every pass decodes the whole dump, and on a full chip each signal that it keeps takes 7 MB.
+_SIGNALS_AT_ONCE = 6
 
 
 def seconds_of(segment: Segment) -> float:
@@ -124,22 +127,23 @@ class Track:
     def covered(self) -> Flags:
         return self.samples >= LEAST_COVERAGE * self.settings.rate * self.settings.epoch
 
-    @cached_property
-    def _values(self) -> NDArray[np.float32]:
-        """A row for each signal. Filled in pieces, and in single precision, since a full chip holds 34 million."""
-        signals, rate = self.settings.signals, self.settings.rate
-        values, filled = np.empty((len(signals), len(self.starts)), np.float32), 0
+    def values(self, signals: Sequence[str]) -> Iterator[Floats]:
+        """Of each of these signals in turn. NaN where the stored value says nothing about movement."""
+        usable = self.covered & ~self.stuck
+        for first in range(0, len(signals), _SIGNALS_AT_ONCE):
+            for values in self._decoded(signals[first : first + _SIGNALS_AT_ONCE]):
+                yield np.where(usable, values, np.nan)
+
+    def _decoded(self, signals: Sequence[str]) -> Floats:
+        """A row for each signal."""
+        columns = [self.settings.signals.index(name) for name in signals]
+        values, filled = np.empty((len(signals), len(self.starts))), 0
         for epochs in (segment.epochs for segment in self.segments):
             for rows in epochs.pieces():
-                piece = to_physical(epochs.values[rows], epochs.samples[rows], signals, rate)
+                piece = to_physical(epochs.values[rows][:, columns], epochs.samples[rows], signals, self.settings.rate)
                 values[:, filled : filled + len(piece)] = piece.T
                 filled += len(piece)
         return values
-
-    def values(self, signal: str) -> Floats:
-        """NaN where the stored value says nothing about movement."""
-        values = self._values[self.settings.signals.index(signal)].astype(np.float64)
-        return np.where(self.covered & ~self.stuck, values, np.nan)
 
 
 def tracks_of(dump: Dump) -> list[Track]:
