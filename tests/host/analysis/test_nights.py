@@ -200,12 +200,13 @@ def test_subjects_in_one_dump_are_never_added_together(run, tmp_path):
             twin.advance(minutes * 60 + 40)
             twin.client().stop()
         twin.client().download(tmp_path / "two.dump")
+        stored = [(each.settings.subject, len(each.epochs.number)) for each in twin.dump().segments]
         with pytest.raises(InputError, match="different subjects"):
             classify_dump(twin.dump())
     assert run("export", "two.dump", "-o", "two.csv").status == 0
     for file in ("two.dump", "two.csv"):
         result = classify(file)
-        assert result.daily.select("subject", pl.sum_horizontal(CLASSES[3:])).rows() == [("P1", 3), ("P2", 5)]
+        assert result.daily.select("subject", pl.sum_horizontal(CLASSES[3:])).rows() == stored
         for table in (result.table, result.daily, result.profile, result.nights, result.naps, result.summary):
             assert table.columns[-2:] == ["subject", "device"]
         assert result.summary["device"].str.len_chars().to_list() == [16, 16]
