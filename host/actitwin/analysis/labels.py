@@ -1,6 +1,7 @@
 """A user's tables of who did what when: labels, which give each epoch a class, and sleep diaries."""
 
 import re
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -11,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ..errors import InputError
+from ..errors import DataWarning, InputError
 from ..recordings.timing.text_times import TextTimes
 from ..support.array_types import Floats, Integers
 from ..support.files import PathLike
@@ -124,8 +125,10 @@ def read_labels(path: PathLike, encoding: str | None = None, date_order: str | N
 
 def read_diary(path: PathLike, encoding: str | None = None, date_order: str | None = None) -> Labels:
     """Read a table of times in bed. Raises InputError, with the line, for whatever cannot be understood."""
-    rows = _rows(path, encoding, _DIARY_COLUMNS, "`start` and `end`")
-    if not (filled := [row for row in rows if row.cells["start"] or row.cells["end"]]):
+    rows = list(_rows(path, encoding, _DIARY_COLUMNS, "`start` and `end`"))
+    if halves := [str(line) for line, cells in rows if bool(cells["start"]) != bool(cells["end"])]:
+        warnings.warn(f"{path}: left out line {', '.join(halves)}, for lack of a start or an end", DataWarning, 2)
+    if not (filled := [row for row in rows if row.cells["start"] and row.cells["end"]]):
         raise InputError(f"{path} holds no times in bed")
     kinds = [_kind(path, row, _DIARY_KINDS, "night, nap, non-wear") for row in filled]
     by_evening = "date" in filled[0].cells and _CLOCK_TIME.fullmatch(filled[0].cells["start"])

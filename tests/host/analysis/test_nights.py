@@ -152,6 +152,13 @@ def test_a_diary_that_does_not_apply_is_said_not_to(tmp_path, day, diary, said):
         assert classify(day, diary=written(tmp_path / "diary.csv", diary)).nights["window"].item() == "movement"
 
 
+def test_a_diarys_half_filled_row_is_left_out_and_its_afternoon_is_a_nap(tmp_path, day):
+    diary = written(tmp_path / "diary.csv", "date,bed,up\n2026-01-05,22:00,\n2026-01-05,14:00,15:00\n")
+    with pytest.warns(DataWarning, match="left out line 2"):
+        result = classify(day, diary=diary)
+    assert (result.nights["window"].item(), result.naps["window"].item()) == ("movement", "diary")
+
+
 def test_a_diary_that_names_nobody_is_not_used_for_two(tmp_path, day):
     other = epoch_file(tmp_path / "other.csv", subject="P2")
     with pytest.raises(InputError, match="whose nights"):

@@ -10,7 +10,7 @@ import polars as pl
 from ...errors import InputError
 from ...recordings.timing.text_times import TextTimes
 from ...support.array_types import Floats
-from ...support.text import detect_delimiter, split_separator_line
+from ...support.text import DELIMITERS, detect_delimiter, split_separator_line
 from ...support.zones import zone_of
 
 #: The column that `table_below` adds, with each row's line in the file.
@@ -27,7 +27,7 @@ def plain(name: str) -> str:
 def find_header(text: str, is_header: Callable[[list[str]], bool]) -> tuple[int, list[str]] | None:
     """The index of the first line whose plain names satisfy `is_header`, and those names."""
     for index, line in enumerate(text.split("\n", _MOST_LINES_ABOVE)[:_MOST_LINES_ABOVE]):
-        if is_header(names := [plain(cell) for cell in re.split(r"[,;\t|]", line)]):
+        if is_header(names := [plain(cell) for cell in line.split(max(DELIMITERS, key=line.count))]):
             return index, names
     return None
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+import warnings
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ...errors import InputError
+from ...errors import DataWarning, InputError
 from ...signals import SIGNALS
 from ...support.array_types import Floats
 from ..classes.epoch_classes import USEFUL_SIGNALS
@@ -47,7 +48,12 @@ def read_csv_export(text: str, path: Path, options: TextOptions) -> EpochFile:
     method = ""
     with suppress(OSError):
         method = Path(f"{path}.json").read_text(encoding="utf-8", errors="replace")
-    return _epoch_file(rows.with_columns(pl.Series(_SECONDS, seconds)), clock, zone, _facts(method), options)
+    facts = _facts(method)
+    offsets = rows["time"].str.extract(r"([-+]\d\d:\d\d)$").drop_nulls().n_unique()
+    if offsets > 1 and not (options.zone or any(each.get("zone") for each in facts.values())):
+        message = f"its times have several offsets, and all are shown at {zone}: name the zone with --input-zone"
+        warnings.warn(message, DataWarning, stacklevel=2)
+    return _epoch_file(rows.with_columns(pl.Series(_SECONDS, seconds)), clock, zone, facts, options)
 
 
 def read_parquet_export(path: Path, options: TextOptions) -> EpochFile:

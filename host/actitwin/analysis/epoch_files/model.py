@@ -55,7 +55,8 @@ def wearing_of(seconds: Floats, values: dict[str, Floats], epoch: float, clock: 
     columns = {name: np.full(spans.sum(), np.nan) for name in values}
     for name, column in columns.items():
         column[places] = values[name][order]
-    origin = to_ms(began.replace(tzinfo=parse_zone(zone) if clock == "wall" else None))
+    local = parse_zone(zone)
+    origin = to_ms(began.replace(tzinfo=local if clock == "wall" else None))
     return Wearing(
         rate=math.nan,
         epoch=epoch,

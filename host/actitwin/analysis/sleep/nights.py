@@ -72,16 +72,17 @@ def rests_of(wearing: Wearing, scoring: Scoring) -> list[Rest]:
     rests = []
     for index, ((start, end), day) in enumerate(zip(spans, days.tolist(), strict=True)):
         main = index in longest
-        night = main and (end - start >= LONG_REST_SECONDS or _at_night(wearing, np.array([start, end])).any())
-        rests.append(Rest(start, end, day, scoring, bool(night), counted=main or scoring.method != "angle"))
+        night = main and _could_be_a_night(wearing, start, end)
+        rests.append(Rest(start, end, day, scoring, night, counted=main or scoring.method != "angle"))
     return [rest for rest in rests if rest.seconds_asleep(wearing) >= _LEAST_SLEEP_SECONDS]
 
 
 def with_diary(wearing: Wearing, found: list[Rest], scoring: Scoring, entries: list[tuple[Floats, bool]]) -> list[Rest]:
-    """The diary's entries, each a span and whether it is a night, in place of the rests that they overlap."""
+    """The diary's entries, each a span and whether it may be a night, in place of the rests that they overlap."""
     scorings = {rest.day: rest.scoring for rest in found if rest.night}
     written = []
-    for span, night in entries:
+    for span, may_be_night in entries:
+        night = may_be_night and _could_be_a_night(wearing, *span)
         day = int(days_of(wearing, span.mean(keepdims=True))[0])
         written.append(Rest(span[0], span[1], day, scorings.get(day, scoring), night, from_diary=True))
     days = {rest.day for rest in written if rest.night}
@@ -96,6 +97,10 @@ def tables(wearing: Wearing, rests: list[Rest], unscored: Flags) -> tuple[pl.Dat
     nights += _nights_not_found(wearing, {rest.day for rest in rests if rest.night}, unscored)
     naps = [_measures(wearing, rest, unscored) for rest in rests if not rest.night]
     return pl.DataFrame(nights, _COLUMNS).sort("date", maintain_order=True), pl.DataFrame(naps, _COLUMNS)
+
+
+def _could_be_a_night(wearing: Wearing, start: float, end: float) -> bool:
+    return bool(end - start >= LONG_REST_SECONDS or _at_night(wearing, np.array([start, end])).any())
 
 
 def _at_night(wearing: Wearing, seconds: Floats) -> Flags:
