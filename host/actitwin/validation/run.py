@@ -13,8 +13,9 @@ from ..signals import FILTERS
 from ..support.files import PathLike
 from ..support.progress import progress
 from .evidence import Evidence, Replay
-from .health import check_health
-from .health.log import stopped_early
+from .health import health_of
+from .health.log import check_played_through
+from .health.windows import SampleWindows
 from .results import Validation
 
 #: No state word reaches this, and a checkpoint that does could overflow the quantised reference.
@@ -33,7 +34,7 @@ def validate(
     or if `beside` is given and the dump has no samples to compare with it.
     """
     dump = dump if isinstance(dump, Dump) else read_dump(dump)
-    result = Validation(dump.name, notes=list(dump.notes), health=check_health(dump))
+    result = Validation(dump.name, notes=list(dump.notes))
     if beside is not None:
         from .beside.comparison import compare_beside
 
@@ -41,16 +42,18 @@ def validate(
     result.intact.checked = dump.size
     for finding in dump.damage:
         result.intact.fail(finding)
+    stored = [SampleWindows(segment) for segment in dump.segments]
+    evidence: Evidence | None = None
     done = 0
     with progress("validating", sum(segment.length for segment in dump.segments)) as reached:
-        for segment in dump.segments:
-            evidence = segment if against is None else _replay(against, segment, dump.segments[0])
+        for segment, samples in zip(dump.segments, stored, strict=True):
+            evidence = samples if against is None else _replay(against, segment, dump.segments[0])
             usable = _check_coefficients(segment, result) and (against is not None or segment.settings.raw)
             _check_segment(segment, evidence if usable else None, result, partial(_after, done, reached))
             done += segment.length
-            # Less than a second can be the rounding of a schedule.
-            if segment is dump.segments[-1] and isinstance(evidence, Replay) and evidence.unplayed_seconds > 1:
-                stopped_early(segment, evidence.unplayed_seconds, result.health)
+    result.health = health_of(dump, stored)
+    if isinstance(evidence, Replay):
+        check_played_through(evidence.segment, evidence.unplayed_seconds, result.health)
     _summarise(dump, result)
     return result
 

@@ -1,10 +1,13 @@
 """Whether the sensor, the clock and the log behaved. A device can compute rightly from wrong samples."""
 
+from collections.abc import Iterable
+
 from ...dump import Dump, read_dump
 from ...support.files import PathLike
 from .findings import KINDS, Health, HealthFinding
 from .log import check_log
 from .sensor import SensorChecks
+from .windows import SampleWindows
 
 __all__ = ["Health", "HealthFinding", "check_health"]
 
@@ -15,9 +18,14 @@ def check_health(dump: Dump | PathLike | bytes) -> Health:
     Raises InputError if the file is not a dump.
     """
     dump = dump if isinstance(dump, Dump) else read_dump(dump)
+    return health_of(dump, map(SampleWindows, dump.segments))
+
+
+def health_of(dump: Dump, segments: Iterable[SampleWindows]) -> Health:
+    """For a caller that has already taken some of the samples through `segments`."""
     health = Health()
     check_log(dump, health)
-    for segment in dump.segments:
-        SensorChecks(segment, health).run()
+    for samples in segments:
+        SensorChecks(samples, health).run()
     health.findings.sort(key=lambda each: (each.session or 0, each.segment or 0, KINDS.index(each.kind)))
     return health

@@ -17,11 +17,14 @@ _GAP_CAUSES = {
     fmt.GAP_POWER: "the power was off; check the battery and its contacts",
     fmt.GAP_SENSOR: "the sensor gave no data; check its wires and supply",
     fmt.GAP_LATE: "the processor was late; choose a lower rate or fewer signals",
+    fmt.GAP_SUSPENDED: "a fault of the flash or the firmware suspended the recording",
 }
 #: Times can be corrected beyond this, but the filters and sums then worked at a rate that was 1 % off.
 _MOST_DRIFT_PPM = 10_000
 #: A drift is quoted once the delay of a reading is worth less than 1,000 ppm.
 _LEAST_MEASURED_MS = 1000 * LATENCY_MS
+#: A schedule may be rounded to this.
+_ROUNDING_SECONDS = 1
 
 
 def check_log(dump: Dump, health: Health) -> None:
@@ -48,8 +51,10 @@ def check_log(dump: Dump, health: Health) -> None:
         health.findings.append(HealthFinding(text, kind="flash", cause="the chip is worn or faulty; replace it"))
 
 
-def stopped_early(segment: Segment, seconds: float, health: Health) -> None:
+def check_played_through(segment: Segment, seconds: float, health: Health) -> None:
     """The recording that the device was fed goes on for `seconds` after its last segment."""
+    if seconds <= _ROUNDING_SECONDS:
+        return
     causes = {
         "command": "it was stopped by a command",
         "schedule": "its schedule ended",

@@ -5,13 +5,12 @@ A sign counts only if it lasts, since a wrist or a table can show nearly any of 
 
 import numpy as np
 
-from ...dump import Segment
 from ...dump.headers import REPLAY_TOKEN
 from ...dump.spans import spans
 from ...signals.arithmetic import COUNTS_PER_G, HIGHEST_COUNT
 from ...support.array_types import Flags, Integers
 from .findings import Health, Kind, extent, found
-from .windows import Details, Windows, of_epochs, of_samples
+from .windows import Details, SampleWindows, Windows, of_epochs
 
 #: Fewer windows than this show nothing.
 _LEAST_WINDOWS = 3
@@ -70,11 +69,11 @@ _NOISE_FLOOR_PERCENTILE = 10
 class SensorChecks:
     """One segment's. A window that one finding explains is left out of the later checks."""
 
-    def __init__(self, segment: Segment, health: Health) -> None:
-        self._segment, self._health = segment, health
+    def __init__(self, samples: SampleWindows, health: Health) -> None:
+        self._segment, self._health = samples.segment, health
         self._windows: Windows
         self._details: Details | None
-        self._windows, self._details = of_samples(segment) or (of_epochs(segment), None)
+        self._windows, self._details = samples.finish() or (of_epochs(samples.segment), None)
         self._unexplained = np.ones(len(self._windows.slots), np.bool_)
         self._liveliest = np.fmax.reduce(self._windows.movement, axis=1)
         flickering = (self._liveliest < _CALM_G) & ~self._windows.held

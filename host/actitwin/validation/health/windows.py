@@ -62,43 +62,63 @@ class Details(NamedTuple):
     white: Flags
 
 
-def of_samples(segment: Segment) -> tuple[Windows, Details] | None:
-    """None if the samples do not fill one window."""
-    size = max(_WINDOW_SECONDS * segment.rate, _LEAST_SAMPLES)
-    parts = [_reduce(segment, slots, counts) for slots, counts in _cut(segment, size)]
-    if not parts:
-        return None
-    windows, details = (
-        [np.concatenate(column) for column in zip(*kind, strict=True)] for kind in zip(*parts, strict=True)
-    )
-    return Windows(*windows), Details(*details)
+class SampleWindows:
+    """Cuts a segment's samples into windows, which run on across a gap.
 
+    It stands in for the segment as evidence, so that samples decoded for the references are not decoded again.
+    """
 
-def _cut(segment: Segment, size: int) -> Iterator[tuple[Integers, Counts]]:
-    """Each window's first and end slot, and its counts as (axis, window, sample). A window runs on across a gap."""
-    for slots, counts in _gathered(segment, _SAMPLES_AT_ONCE // size * size):
-        if whole := len(slots) // size * size:
+    def __init__(self, segment: Segment) -> None:
+        self.segment, self.lost, self.extremes = segment, segment.lost, segment.extremes
+        self._size = max(_WINDOW_SECONDS * segment.rate, _LEAST_SAMPLES)
+        self._reached = 0
+        self._slots: list[Integers] = []
+        self._counts: list[Counts] = []
+        self._waiting = 0
+        self._parts: list[tuple[Windows, Details]] = []
+
+    def samples(self, first: int, end: int) -> Iterator[tuple[int, Counts]]:
+        """As `Segment.samples`."""
+        self._catch_up(first)
+        for start, counts in self.segment.samples(first, end):
+            yield start, counts
+            if start >= self._reached:
+                self._add(start, counts)
+
+    def finish(self) -> tuple[Windows, Details] | None:
+        """None if the samples do not fill one window."""
+        self._catch_up(self.segment.length)
+        self._cut()
+        parts, self._parts = self._parts, []
+        if not parts:
+            return None
+        windows, details = (map(np.concatenate, zip(*kind, strict=True)) for kind in zip(*parts, strict=True))
+        return Windows(*windows), Details(*details)
+
+    def _catch_up(self, slot: int) -> None:
+        for start, counts in self.segment.samples(self._reached, slot):
+            self._add(start, counts)
+
+    def _add(self, start: int, counts: Counts) -> None:
+        self._reached = start + len(counts)
+        self._slots.append(np.arange(start, self._reached))
+        self._counts.append(counts)
+        self._waiting += len(counts)
+        if self._waiting >= _SAMPLES_AT_ONCE:
+            self._cut()
+
+    def _cut(self) -> None:
+        size = self._size
+        if whole := self._waiting // size * size:
+            slots, counts = np.concatenate(self._slots), np.concatenate(self._counts)
+            self._slots, self._counts, self._waiting = [slots[whole:]], [counts[whole:]], self._waiting - whole
             bounds = np.column_stack([slots[:whole:size], slots[size - 1 : whole : size] + 1])
-            yield bounds, np.ascontiguousarray(counts[:whole].T).reshape(3, -1, size)
-
-
-def _gathered(segment: Segment, count: int) -> Iterator[tuple[Integers, Counts]]:
-    """Slots and their samples, `count` at a time, and then the rest."""
-    slots, counts, waiting = [np.empty(0, np.int64)], [np.empty((0, 3), np.int16)], 0
-    for first, run in segment.samples():
-        slots.append(np.arange(first, first + len(run)))
-        counts.append(run)
-        waiting += len(run)
-        if waiting >= count:
-            all_slots, all_counts, waiting = np.concatenate(slots), np.concatenate(counts), waiting % count
-            ready = len(all_slots) - waiting
-            for at in range(0, ready, count):
-                yield all_slots[at : at + count], all_counts[at : at + count]
-            slots, counts = [all_slots[ready:]], [all_counts[ready:]]
-    yield np.concatenate(slots), np.concatenate(counts)
+            by_axis = np.ascontiguousarray(counts[:whole].T).reshape(3, -1, size)
+            self._parts.append(_reduce(self.segment, bounds, by_axis))
 
 
 def _reduce(segment: Segment, slots: Integers, counts: Counts) -> tuple[Windows, Details]:
+    """`counts` has the shape (axis, window, sample)."""
     size = counts.shape[2]
     # Taken from the first sample, so that an axis that never changes has a variance of exactly 0.
     centred = (counts - counts[:, :, :1]).astype(np.float32)
