@@ -215,7 +215,10 @@ class Segment:
         return Finding(text, self.header.session, self.header.segment, span, self.time(first), self.time(end))
 
     def samples(self, first: int = 0, end: int | None = None) -> Iterator[tuple[int, Counts]]:
-        """(first slot, counts) for the runs that begin from slot `first` and before `end`."""
+        """The raw samples, a bounded number at a time, as the first slot and rows of x, y and z counts.
+
+        `first` and `end` limit them to the records that begin from the one slot and before the other.
+        """
         low, high = np.searchsorted(self.runs.first, [first, self.length if end is None else end]).tolist()
         for batch in self.runs.batches(low, high):
             yield int(self.runs.first[batch.start]), self.runs.decode(batch)[0]

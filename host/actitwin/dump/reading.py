@@ -18,7 +18,7 @@ from .segments import KNOWN_KINDS, SegmentReader
 
 _CHIP_SIZES = (1 << 24, 1 << 27)
 LARGEST_DUMP = 1 << 28
-#: Enough of a file to tell a dump by, even if its first pages are bad.
+# Enough of a file to tell a dump by, even if its first pages are bad.
 _SNIFFED = 1 << 17
 # A header record's type, any length, origin and sequence number, and then the magic.
 _HEADER_START = re.compile(rb"\x01....\x00...\x00" + fmt.MAGIC, re.DOTALL)
@@ -29,6 +29,7 @@ COMPRESSED = re.compile(
 
 
 def looks_like_dump(path: PathLike) -> bool:
+    """By its first bytes, whatever its name. False if it cannot be opened."""
     try:
         with open(path, "rb") as file:
             return begins_like_dump(file.read(_SNIFFED))

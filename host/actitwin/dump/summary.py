@@ -26,6 +26,8 @@ _LISTED_GAPS = 20
 
 
 def gaps(segment: Segment) -> list[Finding]:
+    """A finding for each run of slots that the device missed, with the cause."""
+
     def why(causes: int) -> str:
         return " and ".join(text for bit, text in _CAUSES.items() if causes & bit) or "of an unknown cause"
 
@@ -36,6 +38,7 @@ def gaps(segment: Segment) -> list[Finding]:
 
 
 def summarise(dump: Dump) -> dict[str, Any]:
+    """What `info --json` prints."""
     sessions = []
     for number, group in groupby(dump.segments, key=lambda segment: segment.header.session):
         segments = list(group)
@@ -100,6 +103,7 @@ def quoted(text: str) -> str:
 
 
 def as_text(dump: Dump) -> str:
+    """What `info` prints."""
     lines = [f"{dump.name}: actitwin dump, {dump.size:,} bytes"]
     for number, group in groupby(dump.segments, key=lambda segment: segment.header.session):
         segments = list(group)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ..support.array_types import Integers
-from .clock import LEAST_MEASURED_MS, Reading, could_be_drift
+from .clock import LEAST_MEASURED_MS
 from .dating import readings_of
 from .model import Segment
 
@@ -20,10 +20,6 @@ def clock_error(segment: Segment) -> tuple[int, int] | None:
     """At the last reading, believed or not: ms since slot 0, and how many ms the device's clock was ahead."""
     readings = [] if segment.header.start_ms is None else readings_of(segment, segment.header.start_ms)
     return readings[-1][:2] if readings and readings[-1].elapsed_ms > 0 else None
-
-
-def is_drift(elapsed: int, ahead: int) -> bool:
-    return could_be_drift(Reading(0, 0), Reading(elapsed, ahead), 10)
 
 
 def span_text(seconds: float) -> str:

@@ -17,7 +17,6 @@ from ..support.progress import progress
 
 #: The code on the fourth line, by the epoch in seconds.
 AWD_EPOCHS = {15: "1", 30: "2", 60: "4", 120: "8", 300: "20", 2: "81", 5: "C1", 10: "C2"}
-_AWD_EPOCHS = AWD_EPOCHS
 #: The layout wants an Actiwatch's serial number, whose letter names the model.
 AWD_SERIAL = "V000001"
 # Not strftime's, which follow the locale.

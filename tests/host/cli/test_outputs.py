@@ -1,10 +1,12 @@
 """What an output may replace, and what becomes of it when the user or a pipe cuts a command short."""
 
 import gzip
+import lzma
 import os
 import signal
 import subprocess
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +14,8 @@ import polars as pl
 import pytest
 
 from actitwin import InputError, Twin, emulate, export_dump, from_array, read_dump
+from actitwin.export.overwriting import refuse_overwriting
+from actitwin.export.tables import epoch_parts
 from tests.support.cli import ACTITWIN, actitwin
 from tests.support.rig import wobble
 
@@ -55,6 +59,8 @@ def save_array(path):
     [
         download,
         save_array,
+        lambda path: path.write_bytes(gzip.compress(Path("a.dump").read_bytes())),
+        lambda path: path.write_bytes(lzma.compress(Path("a.dump").read_bytes())),
         TABLE.write_csv,
         TABLE.write_parquet,
         lambda path: path.write_bytes(gzip.compress(TABLE.write_csv(separator=";").encode("utf-16"))),
@@ -76,7 +82,63 @@ def test_no_command_replaces_a_recording(write):
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_a_command_replaces_its_own_output(command):
-    assert [actitwin(*command.split(), "out").status for _ in range(2)] == [0, 0]
+    first, again = (actitwin(*command.split(), "out") for _ in range(2))
+    assert (first.status, again.status, "replacing" in again.err) == (0, 0, False)
+
+
+@pytest.mark.parametrize("name", ["f.png", "f.svg", "f.pdf"])
+def test_a_figure_is_known_as_our_own(name):
+    assert actitwin("spectrum", "wrist.csv", "--figure", name).status == 0
+    with warnings.catch_warnings(action="error"):
+        refuse_overwriting(name)
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_no_command_replaces_a_file_of_somebody_elses_in_silence(command):
+    Path("sheet").write_text("device,subject\ne661385283,P001\n")
+    run = actitwin(*command.split(), "sheet")
+    assert (run.status, run.err.count("replacing sheet")) == (0, 1)
+
+
+def test_the_file_beside_a_csv_is_spared_like_any_other():
+    Path("a.csv.json").write_text('{"my": "notes"}')
+    assert "replacing a.csv.json" in actitwin("export", "a.dump", "-o", "a.csv").err
+    Path("b.csv.json").write_bytes(Path("a.dump").read_bytes())
+    assert (actitwin("export", "a.dump", "-o", "b.csv").status, os.path.exists("b.csv")) == (2, False)
+
+
+def test_a_method_that_outlived_its_table_vouches_for_nothing():
+    actitwin("export", "a.dump", "--raw", "-o", "a.csv")
+    TABLE.write_csv("a.csv")
+    assert "only copy" in actitwin("export", "a.dump", "-o", "a.csv").err
+
+
+@pytest.mark.parametrize("options", ["", "--raw", "--format parquet", "--format ggir", "--format awd"])
+def test_a_full_disk_gives_one_message_and_leaves_nothing(options):
+    """A limit on a file's size fails a write as a full disk does."""
+    resource = pytest.importorskip("resource")
+    arguments = ("export", "a.dump", *options.split(), "-o")
+    actitwin(*arguments, "first")  # Whatever must be imported or compiled writes its cache now.
+    before, limits = sorted(os.listdir()), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (20, limits[1]))
+    try:
+        run = actitwin(*arguments, "out")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert (run.status, run.err.count("error:"), sorted(os.listdir())) == (2, 1, before)
+    assert run.err.splitlines()[-1].startswith("error: cannot write out: ")
+
+
+@pytest.mark.parametrize("name", ["out.csv", "out.parquet"])
+def test_exhausted_memory_gives_one_message_that_names_the_file(name, monkeypatch):
+    def parts(*arguments):
+        yield from epoch_parts(*arguments)
+        raise MemoryError
+
+    monkeypatch.setattr("actitwin.export.dumps.epoch_parts", parts)
+    run = actitwin("export", "a.dump", "-o", name)
+    assert (run.status, run.err.count("\n"), f"cannot write {name}: " in run.err) == (2, 1, True)
+    assert "memory" in run.err
 
 
 def test_only_emulate_replaces_an_emulated_dump():
