@@ -81,6 +81,7 @@ def main(folder, dumps):
         print(f'    "{signal}": Model({model.floor}, Weights{tuple(model.weights)}),')
     for signal in list(MODELS):
         report(f"{signal}, each person left out", left_out_scores(nights, signal, labels))
+    # With the weights of MODELS, which have seen these nights.
     for rule in ("angle", "sadeh", "cole-kripke"):
         report(f"samples, --sleep {rule}", classify(paths, sleep=rule, labels=labels.path).scores)
 

@@ -70,7 +70,7 @@ class Wearing:
             for each in (np.nan_to_num(values), ~np.isnan(values))
         )
         covered = epochs * self.epoch >= LEAST_COVERAGE * 60
-        means = np.divide(total, epochs, out=np.full_like(total, np.nan), where=covered)
+        means: Floats = np.divide(total, epochs, out=np.full_like(total, np.nan), where=covered)
         return means * 60 / self.epoch if is_sum(signal) else means
 
     def epoch_at(self, seconds: Floats) -> Integers:

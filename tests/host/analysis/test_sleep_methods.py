@@ -150,5 +150,7 @@ def test_a_gap_is_left_out_of_the_rhythm_and_too_little_gives_none():
     values = np.tile(np.repeat([0.0, 100], 720), 4)
     values[2000:2900] = np.nan
     assert rhythm_of(values)._replace(IV=None) == pytest.approx(Rhythm(1, None, 0, 100, 1, "00:00", "12:00"))
+    values[np.arange(len(values)) % 1440 // 120 == 9] = np.nan  # Never worn from 18:00 to 20:00.
+    assert rhythm_of(values).RA == 1
     assert rhythm_of(values[:1440]).IS is None
     assert rhythm_of(values[:1000]) == rhythm_of(values[:0]) == Rhythm()

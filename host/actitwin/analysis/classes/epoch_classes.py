@@ -212,7 +212,7 @@ def _judge(wearing: Wearing, rules: Rules, diary: _Diary, caveats: list[str]) ->
 
 def _activity(wearing: Wearing, signal: str, unscored: Flags) -> pl.DataFrame:
     values = wearing.by_minute(signal)
-    starts = np.arange(len(values)) * 60.0
+    starts = np.arange(len(values), dtype=np.float64) * 60
     minutes = pl.DataFrame({"minute": wearing.wall_clock(starts).dt.epoch("s") // 60, "value": values})
     return minutes.filter(~np.isnan(values) & ~unscored[wearing.epoch_at(starts + 30)])
 

@@ -10,8 +10,10 @@ from ...support.array_types import Floats, Integers
 from ..stillness import LEAST_COVERAGE
 
 _MINUTES_A_DAY = 1440
+# Of the average day. So any five hours of it hold some data, and a device that is never worn at night has no L5.
+_LEAST_HOURS = 20
 # With less, the average day is little more than the one day that was recorded.
-_LEAST_HOURS_FOR_STABILITY = 48
+_LEAST_HOURS_FOR_STABILITY = 2 * _LEAST_HOURS
 
 
 class Rhythm(NamedTuple):
@@ -35,7 +37,7 @@ def rhythm(activity: pl.DataFrame) -> Rhythm:
     """`activity` has a row for each worn minute: `minute`, counted from 1970 by the local clock, and `value`."""
     minutes, values = activity["minute"].to_numpy(), activity["value"].to_numpy()
     day = _means(minutes % _MINUTES_A_DAY, values, _MINUTES_A_DAY)
-    if np.isnan(day).reshape(24, 60).mean(axis=1).max() > LEAST_COVERAGE:
+    if np.count_nonzero(~np.isnan(day)) < _LEAST_HOURS * 60:
         return Rhythm()
     quiet, busy = _running_means(day, 5), _running_means(day, 10)
     l5, m10 = float(quiet.min()), float(busy.max())
@@ -46,7 +48,7 @@ def rhythm(activity: pl.DataFrame) -> Rhythm:
 
 def _means(bins: Integers, values: Floats, count: int, least: float = 1) -> Floats:
     sizes = np.bincount(bins, minlength=count)
-    return np.divide(np.bincount(bins, values, count), sizes, out=np.full(count, np.nan), where=sizes >= least)
+    return np.bincount(bins, values, count) / np.where(sizes >= least, sizes, np.nan)
 
 
 def _running_means(day: Floats, hours: int) -> Floats:

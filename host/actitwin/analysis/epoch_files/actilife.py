@@ -71,4 +71,4 @@ def _row_times(rows: pl.DataFrame, head: str, options: TextOptions) -> tuple[Flo
     if not _stated_epoch(head):
         raise InputError("it has no times: export it with ActiLife's header, or with the date and time of each row")
     start = to_ms(actilife_start(head, options.date_order)) / 1000
-    return start + np.arange(len(rows)) * _stated_epoch(head), "wall", ""
+    return start + np.arange(len(rows), dtype=np.float64) * _stated_epoch(head), "wall", ""

@@ -43,7 +43,7 @@ def by_angle(wearing: Wearing, angles: Floats, off: Flags) -> Scoring:
     steps = np.arange(len(angles), dtype=np.float64) * wrist_angle.STEP_SECONDS
     worn = np.where(off[wearing.epoch_at(steps)], np.nan, angles)
     asleep = wearing.mostly(wrist_angle.inactive(worn), wrist_angle.STEP_SECONDS)
-    rests = wrist_angle.rests(worn, days_of(wearing, steps)) * float(wrist_angle.STEP_SECONDS)
+    rests = wrist_angle.rests(worn, days_of(wearing, steps)).astype(np.float64) * wrist_angle.STEP_SECONDS
     return Scoring("angle", "by the z-angle method of van Hees et al. (2018)", asleep & ~off, rests)
 
 
@@ -88,7 +88,7 @@ def _from_flags(wearing: Wearing, method: str, description: str, asleep: Flags, 
 
 def _rests(wearing: Wearing, asleep: Flags) -> Floats:
     middles = np.arange(30, wearing.starts[-1] + wearing.epoch, 60)
-    return rests_around(asleep[wearing.epoch_at(middles)]) * 60.0
+    return rests_around(asleep[wearing.epoch_at(middles)]).astype(np.float64) * 60
 
 
 def _still_sleep(wearing: Wearing, asleep: Flags, off: Flags) -> Flags:
