@@ -1,6 +1,6 @@
 """What the log itself says of a recording's health: its gaps, its clock, its end and the flash."""
 
-from itertools import pairwise
+from itertools import pairwise, starmap
 
 import numpy as np
 
@@ -39,9 +39,9 @@ def check_log(dump: Dump, health: Health) -> None:
             _at_end(segment, health, "end", f"it stopped after {_length(segment)}", "the flash was full")
     for earlier, later in pairwise(dump.segments):
         _check_join(earlier, later, health)
-    if slots := sum(segment.length for segment in dump.segments):
-        missed = sum(int(np.diff(segment.gaps[:, :2]).sum()) for segment in dump.segments)
-        health.record("coverage", 1 - missed / slots, ideal=1)
+    seconds = sum(segment.length / segment.rate for segment in dump.segments)
+    if total := seconds + sum(starmap(_outage_seconds, pairwise(dump.segments))):
+        health.record("coverage", (seconds - sum(map(_missing_seconds, dump.segments))) / total, ideal=1)
     if dump.lacks_end:
         text = f"the log breaks off after {_length(dump.segments[-1])}, with no end record"
         cause = "the flash stopped taking writes, the power never came back, or the copy is incomplete"
@@ -95,17 +95,27 @@ def _check_gaps(segment: Segment, health: Health) -> None:
     health.findings.append(found(segment, "coverage", gaps[:, :2], text, cause))
 
 
-def _check_join(earlier: Segment, later: Segment, health: Health) -> None:
+def _missing_seconds(segment: Segment) -> float:
+    """Missed by the device, or lost since."""
+    return int(np.diff(segment.gaps[:, :2]).sum()) / segment.rate + segment.lost_seconds - segment.unrecorded_ms / 1000
+
+
+def _outage_seconds(earlier: Segment, later: Segment) -> float:
     """With a DS3231 an outage is logged as a gap. Without one, it shows only between the segments."""
     if earlier.header.session != later.header.session:
-        if not earlier.ended:
-            text = f"the session breaks off after {_length(earlier)}, with no end record"
-            _at_end(earlier, health, "end", text, "the power failed, or the flash did not store the end")
-    elif earlier.start_ms is not None and later.start_ms is not None:
-        outage = (later.start_ms - earlier.start_ms - earlier.duration_ms) / 1000
-        if outage >= _LONG_GAP_SECONDS:
-            text = f"nothing was recorded for the next {span_text(outage)}"
-            _at_end(earlier, health, "coverage", text, _GAP_CAUSES[fmt.GAP_POWER])
+        return 0
+    if earlier.start_ms is None or later.start_ms is None:
+        return later.unrecorded_ms / 1000
+    return max(later.start_ms - earlier.start_ms - earlier.duration_ms, 0) / 1000
+
+
+def _check_join(earlier: Segment, later: Segment, health: Health) -> None:
+    if earlier.header.session != later.header.session and not earlier.ended:
+        text = f"the session breaks off after {_length(earlier)}, with no end record"
+        _at_end(earlier, health, "end", text, "the power failed, or the flash did not store the end")
+    if (outage := _outage_seconds(earlier, later)) >= _LONG_GAP_SECONDS:
+        cause = _GAP_CAUSES[fmt.GAP_SUSPENDED if later.unrecorded_ms else fmt.GAP_POWER]
+        _at_end(earlier, health, "coverage", f"nothing was recorded for the next {span_text(outage)}", cause)
 
 
 def _check_time(segment: Segment, health: Health) -> None:
