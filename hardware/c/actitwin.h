@@ -31,7 +31,7 @@ enum { ACTW_END_COMMAND = 1, ACTW_END_SCHEDULE = 2 };
 /* The device's entry in the log's header. Times are UTC in milliseconds, as the 8 little-endian bytes a host sends. */
 typedef struct {
     uint32_t session; /* From 1. */
-    uint32_t segment; /* 0, and one more each time that the session resumes after a loss of power. */
+    uint32_t segment; /* 1, and one more each time that the session resumes after a loss of power. */
     uint8_t start_ms[8];
     uint8_t stop_ms[8]; /* Zeros for none. It is only stored: the caller stops the session. */
     uint8_t time_source;

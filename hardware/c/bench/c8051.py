@@ -116,7 +116,7 @@ def main(arguments: list[str]) -> int:
         prog="make c8051", epilog="Other options go to `actitwin emulate`.", allow_abbrev=False
     )
     parser.add_argument("--recording", type=Path, help="by default five synthetic minutes")
-    parser.add_argument("--image", type=Path, default=_BUILD / "out.dump")
+    parser.add_argument("--image", "--output", "-o", type=Path, default=_BUILD / "out.dump")
     asked, options = parser.parse_known_args(arguments)
     try:
         machines.require("sdcc", "s51")
