@@ -8,6 +8,9 @@ from scipy.spatial.transform import Rotation
 
 from actitwin import from_array
 
+#: For `Logger.errors`.
+LIMITS = (0.02, 20, 0.5, 0.01)
+
 
 class Logger(NamedTuple):
     #: It starts this long after ours, and believes that it starts at the same time.

@@ -170,10 +170,13 @@ class Fit(NamedTuple):
 def refine(ours: Movement, theirs: Movement, time_map: TimeMap) -> Fit | None:
     """Fit the axes and each window's lag in turn. None if fewer than two windows can be made to agree."""
     starts = ours.lively[np.abs(time_map(ours.lively + WINDOW / 2) - len(theirs.xyz) / 2) < len(theirs.xyz) / 2]
+    if not len(starts):
+        return None
     starts = starts[:: len(starts) // _MOST_WINDOWS + 1]
     positions = starts[:, None] + np.arange(WINDOW, dtype=np.float64)
     own = sliding_window_view(ours.xyz, WINDOW, axis=0)[starts].transpose(0, 2, 1).astype(np.float64)
-    agrees = np.ones(len(starts), np.bool_)
+    # Only near the anchors is it known that the loggers moved together.
+    agrees = np.isin(np.arange(len(starts)), np.abs(starts + WINDOW / 2 - time_map.ours[:, None]).argmin(axis=1))
     for _ in range(_REFINEMENTS):
         mapped = time_map(positions)
         other = theirs.at(mapped)

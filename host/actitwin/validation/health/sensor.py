@@ -76,9 +76,7 @@ class SensorChecks:
         self._windows, self._details = samples.finish() or (of_epochs(samples.segment), None)
         self._unexplained = np.ones(len(self._windows.slots), np.bool_)
         self._liveliest = np.fmax.reduce(self._windows.movement, axis=1)
-        flickering = (self._liveliest < _CALM_G) & ~self._windows.held
-        steps = self._details.finest_step[flickering] if self._details else np.empty(0)
-        self._is_coarse = len(steps) >= _LEAST_WINDOWS and np.median(steps) >= _COARSE_STEP
+        self._is_coarse = self._details is not None and self._steps_coarsely(self._details)
 
     def run(self) -> None:
         self._clipping()
@@ -90,6 +88,14 @@ class SensorChecks:
             self._unused_bits(self._details)
             self._repeats(self._details)
             self._noise(self._details)
+
+    def _steps_coarsely(self, details: Details) -> bool:
+        """Whether it takes large steps at rest; or, if it never flickers at rest, whether all its steps are large."""
+        changing = ~self._windows.held
+        at_rest = details.finest_step[changing & (self._liveliest < _CALM_G)]
+        if len(at_rest) >= _LEAST_WINDOWS:
+            return bool(np.median(at_rest) >= _COARSE_STEP)
+        return bool(changing.any() and not (details.changing_bits % _COARSE_STEP).any())
 
     def _can_check(self, kind: Kind, telling: Flags) -> bool:
         enough = bool(np.count_nonzero(telling) >= _LEAST_WINDOWS)
