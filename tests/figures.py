@@ -15,8 +15,8 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from PIL import Image
 
-from actitwin import DataWarning, Method, Settings, analysis, emulate, from_array, read_dump, synthetic
-from actitwin.report import write_report
+from actitwin import DataWarning, Method, analysis, from_array, synthetic
+from tests.support.cli import actitwin
 
 DOCS = Path(__file__).parent.parent / "docs"
 WIDTH = 900
@@ -96,9 +96,8 @@ def screenshot(page, picture, width, height):
 
 
 def report(folder):
-    emulate(synthetic("day"), folder / "demo.dump", Settings(subject="demo", zone="UTC"))
-    write_report(read_dump(folder / "demo.dump"), folder / "demo.html")
-    screenshot(folder / "demo.html", folder / "demo.png", 1100, 900)
+    assert actitwin("demo", "-o", folder).status == 0
+    screenshot(folder / "report.html", folder / "demo.png", 1100, 940)
     return folder / "demo.png"
 
 

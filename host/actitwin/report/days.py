@@ -32,7 +32,7 @@ class Sleep(NamedTuple):
     """A night or a nap."""
 
     label: str
-    #: Onset, waking, time asleep, waking after onset, the length of the rest, efficiency and awakenings.
+    #: Onset, waking, time asleep, waking after onset, efficiency and awakenings.
     measures: list[str]
     note: str
 
@@ -85,13 +85,11 @@ def _sleep(row: dict[str, Any], zone: str) -> Sleep:
     def clock(time: datetime) -> str:
         return f"{from_ms(to_ms(time), zone):%H:%M}"
 
-    row = row | {"rest_min": row["start"] and (to_ms(row["end"]) - to_ms(row["start"])) / 60_000}
     spellings: dict[str, Any] = {
         "onset": clock,
         "waking": clock,
         "asleep_min": hours_and_minutes,
         "waso_min": hours_and_minutes,
-        "rest_min": hours_and_minutes,
         "efficiency": "{:.0%}".format,
         "awakenings": str,
     }

@@ -141,11 +141,11 @@ def test_a_night_has_its_measures_and_a_diary_sets_its_time_in_bed(recorded, pag
     evening = datetime(2026, 1, 5, 20, tzinfo=UTC)
     dump = recorded(9 * HOUR, synthetic(NIGHT), start=evening, zone="+02:00", signals=["mad_ufm"], subject="P1")
     night = r"Nights .* Mon 5 Jan (22:59|23:0\d) 04:1\d (4:5\d|5:0\d) 0:1\d "
-    assert re.search(night + r"5:\d\d 9\d% 1 .*Naps .* Tue 6 Jan 05:[23]\d 06:[23]\d", page_of(dump).text("days"))
+    assert re.search(night + r"9\d% 1 .*Naps .* Tue 6 Jan 05:[23]\d 06:[23]\d", page_of(dump).text("days"))
 
     (diary := tmp_path / "diary.csv").write_text("subject,start,end\nP1,2026-01-05 22:00,2026-01-06 05:00\n")
     page = page_of(dump, diary=diary)
-    assert re.search(night + r"7:00 7\d% 1 In bed from 22:00 to 05:00, by the diary", page.text("days"))
+    assert re.search(night + r"7\d% 1 In bed from 22:00 to 05:00, by the diary", page.text("days"))
 
     diary.write_text("subject,start,end\nP2,2026-01-05 22:00,2026-01-06 05:00\n")
     with pytest.warns(DataWarning, match="no night or nap comes from diary.csv"):
@@ -156,7 +156,7 @@ def test_a_night_has_its_measures_and_a_diary_sets_its_time_in_bed(recorded, pag
 
 def test_a_night_without_sleep_is_listed_with_the_reason(recorded, page_of):
     page = page_of(recorded(5 * HOUR, "chores", start=datetime(2026, 1, 5, 23, tzinfo=UTC)))
-    assert "Mon 5 Jan – – – – – – – No sleep was found" in page.text("days")
+    assert "Mon 5 Jan – – – – – – No sleep was found" in page.text("days")
 
 
 def test_a_users_matplotlib_settings_change_nothing(recorded, page_of):
