@@ -1,7 +1,6 @@
 """Commands for the analyses of devices and signals."""
 
 from dataclasses import asdict, dataclass, replace
-from itertools import filterfalse
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -194,8 +193,9 @@ def sweep(
 
     method = options.method()
     extras = [*(sweeping.matrices or ()), *(sweeping.spectra or ())]
-    tables = [output, *filterfalse(names_a_figure, extras)]
-    check_outputs([*recordings, options.calibration], tables, figure, list(filter(names_a_figure, extras)))
+    figures = [path for path in extras if names_a_figure(path)]
+    tables = [output, *(path for path in extras if not names_a_figure(path))]
+    check_outputs([*recordings, options.calibration], tables, figure, figures)
     warn_of_unused(method)
     result = analysis.sweep(
         recordings,

@@ -53,5 +53,7 @@ def report(dump: Path, output: Output, checks: _DumpChecks, reading: Reading, di
 def _recording(path: Path | None, reading: Reading) -> "Recording | None":
     from ..dump import looks_like_dump
 
-    # --session has chosen from the reported dump, so it is not idle where this file has no sessions.
-    return path and (reading if looks_like_dump(path) else replace(reading, session=None)).read(path)
+    if path is None:
+        return None
+    # --session is also for the reported dump, so a file without sessions must not warn of it.
+    return (reading if looks_like_dump(path) else replace(reading, session=None)).read(path)

@@ -76,6 +76,18 @@ def test_held_values_and_gaps_say_nothing_of_the_noise(placings):
     assert calibrate(from_array(xyz, 10)).calibration.noise_variance == pytest.approx(3 * 0.003**2, rel=0.05)
 
 
+def test_idle_sleep_is_stillness_unless_the_user_says_that_it_is_missing(placings):
+    xyz = resting(placings).reshape(len(placings), -1, 3)
+    xyz[:, 10:] = np.nan
+    as_told = from_array(xyz.reshape(-1, 3), 10)
+    idle = replace(as_told, idle_sleep=tuple((30.0 * n + 1, 30.0 * n + 30) for n in range(len(placings))))
+    result = calibrate(idle)
+    assert result.calibration.offset == pytest.approx(ERRORS.offset, abs=0.005)
+    assert "Idle sleep was filled" in result.method["recordings"][0]["notes"][-1]
+    with pytest.raises(InputError, match="never still"):
+        calibrate(as_told)
+
+
 def test_a_refusal_names_placings_that_are_then_enough(placings):
     lower = placings[placings[:, 2] <= 0]
     with pytest.raises(InputError, match=r"too few orientations.*Missing: \+z up$"):

@@ -22,7 +22,8 @@ def draw_spectra(by_recording: Mapping[str, pl.DataFrame], figure: "Figure") -> 
     """A panel for each dataset or signal, with a line for each recording."""
     few = len(by_recording) <= len(COLOURS)
     styles = _styles(by_recording) if few else dict.fromkeys(by_recording, _IN_A_CROWD)
-    by_name, lines = _with_recording(by_recording).partition_by("name"), {}
+    by_name = _with_recording(by_recording).partition_by("name")
+    lines: dict[str, Line2D] = {}
     for axes, rows in zip(panels(figure, len(by_name), 3, 5.5, 4.2), by_name, strict=True):
         axes.set(title=rows["name"][0], ylabel=f"Density ({rows['unit'][0]})")
         lines |= _draw_lines(axes, rows, "recording", styles)
@@ -61,7 +62,7 @@ def draw_swept_spectra(by_recording: Mapping[str, pl.DataFrame], figure: "Figure
         styles = {original: {"color": "0.75", "linewidth": 4}, **_styles(settings)}
         lines = _draw_lines(axes, own, "setting", styles)
         axes.set(title=f"Change of {name}" * bool(settings), ylabel="Density of ufm (g²/Hz)")
-        below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2)}
+        below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2)}
         axes.legend(list(lines.values()), list(lines), ncols=3, fontsize=9, frameon=False, **below)
     figure.suptitle(_whose(by_recording))
 
