@@ -49,7 +49,7 @@ def refuse_overwriting(output: PathLike, *inputs: PathLike, writes_replay: bool 
     if not (os.path.isfile(output) and os.path.getsize(output)):
         return
     from ..dump.reading import COMPRESSED, begins_like_dump
-    from ..recordings.formats.recognition import looks_like_recording
+    from ..recordings.formats import looks_like_recording
 
     head = _sniff(output, 0)
     if COMPRESSED.match(head):

@@ -11,6 +11,27 @@ MAX_FILE_BYTES = 200 * 10**9
 #: Far beyond any body-worn sensor, so a larger value is a placeholder or damage.
 MAX_G = 1000.0
 MAX_BRIDGE_SECONDS = 10
+#: So much of a file may go by without a sample. Damage and padding are quick to skip, and lines of text are not.
+MAX_BARREN_BYTES, MAX_BARREN_TEXT = 1000 * 10**6, 16 * 10**6
+_MOST_BYTES_A_SAMPLE = 20_000
+EPOCHS_ADVICE = (
+    "this needs raw acceleration, but `actitwin classify` reads the epochs of ActiLife, Actiwatch and actitwin"
+)
+
+
+class Barren:
+    """Ends the reading of a file that goes on and on with next to no samples, as a small gzip file can."""
+
+    def __init__(self, limit: int = MAX_BARREN_BYTES) -> None:
+        self._limit, self._bytes = limit, 0
+
+    def passed(self, size: int, samples: int) -> None:
+        self._bytes = max(self._bytes + size - samples * _MOST_BYTES_A_SAMPLE, 0)
+        if self._bytes > self._limit:
+            raise InputError(
+                f"it goes on for more than the limit of {self._limit // 10**6:,} MB with blank lines or other "
+                "filling in place of samples; remove that part"
+            )
 
 
 def check_rate(rate: float, what: str = "the sampling rate") -> float:

@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..support.jit import jit
+from ..support.jit import jit_costing
 
 # In periods, and as a share, of the lower rate: flat to 0.39, and 80 dB down from 0.5.
 _HALF_WIDTH = 24
@@ -29,7 +29,7 @@ def design_bank(step: float) -> NDArray[np.float64]:
     return bank
 
 
-@jit
+@jit_costing(lambda xyz, xyz_start, bank, step, first, count: count * bank.shape[1] // 2)
 def interpolate(
     xyz: NDArray[np.float64], xyz_start: int, bank: NDArray[np.float64], step: float, first: int, count: int
 ) -> NDArray[np.float64]:

@@ -1,144 +1,154 @@
 """The decisions that all formats share, which turn collected rows into a recording."""
 
-import re
-import warnings
+from dataclasses import replace
+from datetime import UTC, datetime
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...errors import DataWarning, InputError
-from ..limits import MAX_G, check_rate, check_span
+from ...errors import InputError
+from ...support.array_types import Floats
+from ..idle_sleep import idle_sleep_as_stillness, missing_note
+from ..limits import MAX_G
 from ..model import Recording
+from ..options import warn_of_unused
 from ..streams.spill import Spill
-from ..timing.cadence import estimate_cadence
-from ..timing.rows_to_slots import interpolated_blocks, untouched_blocks
-from ..timing.timeline import Timeline, fit_timeline, unbroken_timeline
-from .placeholder_rows import Runs, idle_sleep_filler, zero_filler
+from ..timing.timeline import Timeline
+from .placeholder_rows import Runs, idle_sleep_rows, zero_rows
+from .placement import Placement
 from .rows import Rows
 from .survey import Survey, survey
-from .units import ONE_G, decide_unit
+from .units import Claim, checked_against_gravity, insist
+
+#: Why each option can fail to apply. The others always do.
+_WHY_UNUSED = {
+    "input_rate": "has its own rate of {rate:g} Hz",
+    "unit": "is in g, as its format says and gravity confirms",
+    "date_order": "has no dates that could be read in that order and in another",
+    "zone": "has no dates",
+    "encoding": "is not text, or states its encoding",
+    "idle_sleep": "shows no sign of an ActiGraph's idle sleep",
+    "bridge": "is a device's own file, which loses only whole pages",
+}
 
 
 def assemble(rows: Rows, name: str) -> Recording:
-    count = len(rows.samples)
-    if count == 0:
+    """Raises InputError if the rows have no usable rate or unit. Warns of each option that did not apply."""
+    rows.flush()
+    if not len(rows.samples):
         raise InputError("; ".join(["it holds no samples", *rows.damage]).rstrip("."))
     _report_disorder(rows)
-    timeline = _timeline(rows, name)
-    check_span(timeline.length / timeline.rate)
-    found = survey(rows.samples, timeline.rate)
+    placement = Placement(rows, name)
+    found = survey(rows.samples, placement.timeline.rate, rows.options.offset or 0)
     if np.isnan(found.gravity):
         raise InputError("it holds no measured samples: every row is zeros, or lacks a number for an axis")
-    one_g = ONE_G[_unit(rows, found)]
+    one_g = _one_g(rows, found, name)
+    _judge_extremes(rows, found, one_g)
+    zeros = zero_rows(rows, found, placement.timeline.rate, one_g)
+    held = idle_sleep_rows(rows, found, placement.timeline.rate, name)
+    absent = np.concatenate([zeros, held])
+    read = partial(_read_in_g, rows.samples, rows.options.offset or 0, one_g, absent[np.argsort(absent[:, 0])])
+    recording = placement.recording(read, found, lossy=bool(len(zeros)) or found.peaks[-1] > MAX_G * one_g)
+    spells = _spells_of_sleep(rows, held, placement.timeline)
+    recording = replace(
+        recording,
+        length=max([recording.length, *(round(end * recording.rate) for _, end in spells[-1:])]),
+        start=_start(rows, placement.timeline),
+        range_g=rows.range_g,
+        name=name,
+        format=rows.format,
+        notes=(*rows.notes, *([missing_note(spells)] if spells else [])),
+        damage=tuple(rows.damage),
+        subject=rows.subject,
+        device=rows.device,
+        idle_sleep=() if rows.options.idle_sleep == "missing" else spells,
+    )
+    for option in rows.options.given:
+        if option in _WHY_UNUSED and option not in rows.used:
+            because = f"{name} {_WHY_UNUSED[option].format(rate=recording.rate)}"
+            warn_of_unused([f"input_rate {rows.options.input_rate:g}" if option == "input_rate" else option], because)
+    return idle_sleep_as_stillness(recording) if rows.options.idle_sleep == "keep" else recording
+
+
+def _report_disorder(rows: Rows) -> None:
+    stamps = rows.stamps
+    if stamps.out_of_order > len(rows.samples) and not rows.native:
+        raise InputError("most rows are not in order of time; sort them, oldest first, one recording a file")
+    if stamps.out_of_order:
+        rows.damage.append(f"The time steps back: {stamps.out_of_order:,} rows that overlap were left out.")
+    rows.report_damage("Timestamps far from both their neighbours were ignored", stamps.wrong)
+    if stamps.repeated:
+        rows.notes.append(f"Rows that repeat the one before, time and all, were left out: {stamps.repeated:,}.")
+
+
+def _one_g(rows: Rows, found: Survey, name: str) -> float:
+    """The number that stands for 1 g. Only the user's --unit, and our own counts, may outrank gravity."""
+    options, stated = rows.options, _stated_unit(rows)
+    if options.scale:
+        claim: Claim | None = Claim.of_scale(options.scale, options.unit or "g", "--scale")
+    elif options.unit and not (stated and stated.source == "its format" and stated.fits(found)):
+        claim = Claim.of_unit(options.unit, "--unit")
+    elif found.from_our_device and not rows.native and (stated is None or stated.one_g == 1):
+        claim = Claim.of_unit("g", "their steps of 4 mg")
+    else:
+        claim = None
+    if claim and (options.unit or not options.scale):
+        insist(claim, found, name)
+    else:
+        claim = checked_against_gravity(claim or stated, found, name)
+    if options.unit and (options.scale or claim.meaning == f"in {options.unit}"):
+        rows.used.add("unit")
+    less = f", less {options.offset:g}," if options.offset else ""
+    gravity = found.gravity / claim.one_g
+    rows.notes.append(f"Values{less} are {claim.meaning}, going by {claim.source}; gravity comes to {gravity:.3f} g.")
+    return claim.one_g
+
+
+def _stated_unit(rows: Rows) -> Claim | None:
+    if rows.scale:
+        return Claim.of_scale(rows.scale, "g", "its format")
+    if rows.native or rows.actigraph:
+        return Claim.of_unit("g", "its format")
+    return Claim.of_unit(rows.unit, "the header") if rows.unit else None
+
+
+def _judge_extremes(rows: Rows, found: Survey, one_g: float) -> None:
     if found.peaks[-1] > MAX_G * one_g:
         rows.damage.append(f"Values beyond {MAX_G:g} g cannot be measurements, and count as missing.")
     if rows.range_g is None and (level := found.clipping_level(one_g)):
         rows.range_g = level
         rows.notes.append(f"Values pile up at {level:g} g, which is taken as the sensor's range.")
-    read = partial(_read_in_g, rows.samples, one_g, _filler(rows, found, timeline.rate, one_g, name))
-    return Recording(
-        rate=timeline.rate,
-        length=timeline.length,
-        blocks=(
-            partial(untouched_blocks, read, count, timeline)
-            if timeline.steady
-            else partial(interpolated_blocks, read, count, timeline, rows.marks)
-        ),
-        start=rows.moment(timeline.start),
-        range_g=rows.range_g,
-        name=name,
-        format=rows.format,
-        notes=tuple(rows.notes),
-        damage=tuple(rows.damage),
-    )
 
 
-def _report_disorder(rows: Rows) -> None:
-    if rows.out_of_order > len(rows.samples) and not rows.native:
-        raise InputError("most rows are not in order of time; sort them, oldest first, one recording a file")
-    if rows.out_of_order:
-        rows.damage.append(f"The time steps back: {rows.out_of_order:,} rows that overlap were left out.")
-    if rows.wrong_stamps:
-        rows.damage.append(f"Timestamps far from both their neighbours were ignored: {rows.wrong_stamps:,}.")
-    if rows.repeated:
-        rows.notes.append(f"Rows that repeat the one before, time and all, were left out: {rows.repeated:,}.")
+def _spells_of_sleep(rows: Rows, held: Runs, timeline: Timeline) -> tuple[tuple[float, float], ...]:
+    """In seconds from the first slot, whether the file has repeated rows for them or none."""
+    stretches = np.searchsorted(timeline.first_rows, held[:, :1], side="right") - 1
+    repeated = (held + (timeline.first_slots - timeline.first_rows)[stretches]) / timeline.rate
+    absent = np.reshape(rows.idle_sleep, (-1, 2)) - (rows.origin or 0) - timeline.start
+    return tuple((begin, end) for begin, end in np.concatenate([repeated, absent]).tolist())
 
 
-def _timeline(rows: Rows, name: str) -> Timeline:
-    given, count = rows.options.input_rate, len(rows.samples)
-    cadence = estimate_cadence(rows.marks, rows.rate or given)
-    if cadence is None:
-        timeline = unbroken_timeline(_rate_without_timestamps(rows, name), count)
-        if len(rows.marks):
-            rows.notes.append("The timestamps are too few or too coarse to show a rate or a gap.")
+def _start(rows: Rows, timeline: Timeline) -> datetime | None:
+    given, zone = rows.options.input_start, rows.options.zone
+    if given is None:
+        start = rows.moment(timeline.start)
     else:
-        timeline = fit_timeline(rows.marks, count, cadence, rows.rate or given, paged=rows.native)
-        nominal = f"; the nominal rate is {rows.rate:g} Hz" if rows.rate not in (None, timeline.rate) else ""
-        rows.notes.append(f"The timestamps give a rate of {timeline.rate:.9g} Hz{nominal}.")
-        if not timeline.steady:
-            rows.notes.append(
-                f"They wander by {timeline.band:.3g} s around it, so the samples were interpolated linearly."
-            )
-    if given and abs(given / timeline.rate - 1) > 0.03:
-        warnings.warn(
-            f"{name} has its own rate of {timeline.rate:g} Hz, so --input-rate {given:g} was not used",
-            DataWarning,
-            stacklevel=2,
-        )
-    return timeline
+        rows.notes.append("The start is the one that --input-start gives.")
+        own_zone = zone or rows.zone or (UTC if rows.clock == "utc" else None)
+        start = given.astimezone(zone or given.tzinfo) if given.tzinfo else given.replace(tzinfo=own_zone)
+    if start is not None:
+        rows.used.add("zone")
+    return start
 
 
-def _rate_without_timestamps(rows: Rows, name: str) -> float:
-    named = {float(rate) for rate in re.findall(r"(?<![\d.,])(\d+(?:\.\d+)?)[ _-]?hz(?![a-z])", name.lower())}
-    for rate, source in (
-        (rows.rate, "the file"),
-        (rows.options.input_rate, "--input-rate"),
-        (named.pop() if len(named) == 1 else None, "the file's name"),
-    ):
-        if rate is not None:
-            rows.notes.append(f"The rate is {rate:g} Hz, as {source} says.")
-            return check_rate(rate, f"the rate that {source} gives")
-    raise InputError("it has neither a sampling rate nor timestamps that show one; give --input-rate HZ")
-
-
-def _unit(rows: Rows, found: Survey) -> str:
-    if rows.native or rows.zeros_are_missing:
-        return "g"
-    if found.from_our_device and {rows.unit, rows.options.unit} <= {None, "g"}:
-        rows.notes.append("Values are in g: all are whole counts of 4 mg.")
-        return "g"
-    unit, note = decide_unit(rows.options.unit, rows.unit, found.gravity, found.unrest)
-    rows.notes.append(note)
-    return unit
-
-
-def _filler(rows: Rows, found: Survey, rate: float, one_g: float, name: str) -> Runs:
-    zeros = found.zero_runs if rows.zeros_are_missing else zero_filler(found, rows.samples, rate, one_g)
-    held = found.held_runs[:0] if rows.native else idle_sleep_filler(found, len(rows.samples), rate)
-    # Only ActiLife's own layout says that the device was an ActiGraph. Elsewhere, that is for the user to say.
-    if len(held) and (rows.options.idle_sleep or ("missing" if rows.zeros_are_missing else "keep")) == "keep":
-        finding = (
-            f"{np.diff(held).sum() / len(rows.samples):.0%} of the rows repeat a value, like an ActiGraph's idle sleep"
-        )
-        rows.notes.append(f"{finding}, and count as samples.")
-        if rows.options.idle_sleep is None:
-            advice = "they count as samples unless you give --idle-sleep missing"
-            warnings.warn(f"{name}: {finding}; {advice}", DataWarning, stacklevel=2)
-        held = held[:0]
-    for runs, what in ((zeros, "are 0,0,0"), (held, "repeat a value through an ActiGraph's idle sleep")):
-        if len(runs):
-            rows.notes.append(f"Rows that {what} count as missing: {np.diff(runs).sum():,}.")
-    both = np.concatenate([zeros, held])
-    return both[np.argsort(both[:, 0])]
-
-
-def _read_in_g(samples: Spill, one_g: float, filler: Runs, start: int, stop: int) -> NDArray[np.float64]:
+def _read_in_g(samples: Spill, offset: float, one_g: float, absent: Runs, start: int, stop: int) -> Floats:
     xyz = samples.read(start, stop)
+    if offset:
+        xyz -= offset
     if one_g != 1:
         xyz /= one_g
     xyz[np.abs(xyz) > MAX_G] = np.nan
-    inside = filler[np.searchsorted(filler[:, 1], start, side="right") : np.searchsorted(filler[:, 0], stop)]
+    inside = absent[np.searchsorted(absent[:, 1], start, side="right") : np.searchsorted(absent[:, 0], stop)]
     for first, end in (inside - start).tolist():
         xyz[max(first, 0) : end] = np.nan
     return xyz

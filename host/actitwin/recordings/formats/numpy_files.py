@@ -6,10 +6,10 @@ import tokenize
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, suppress
+from contextlib import AbstractContextManager, ExitStack, suppress
 from datetime import datetime
 from functools import partial
-from typing import IO, Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy
@@ -17,30 +17,20 @@ from numpy.typing import NDArray
 
 from ...errors import InputError
 from ...support.progress import progress
+from ..assembly.columns import find_columns, time_unit, zone_of_columns
 from ..assembly.rows import Rows, wall_seconds
 from ..assembly.units import unit_named
 from ..limits import BLOCK_SAMPLES, check_samples
 from ..options import Options
 from ..streams.pieces import Source
 from ..timing.numeric_times import NumericTimes, understand_numbers
-from .columns import find_columns, time_unit
+from . import Format
 
 _SAMPLE_KEYS = ("xyz", "acc", "accel", "acceleration", "samples", "data")
 _RATE_KEYS = ("rate", "fs", "hz", "sr", "sf", "freq", "frequency", "sfreq", "ratehz", "fshz")
 _RATE_KEYS_SPELT_OUT = ("samplerate", "samplingrate", "samplingfrequency", "samplefrequency")
 _START_KEYS = ("t0", "start", "starttime")
-_TIME_KEYS = (
-    "time",
-    "times",
-    "t",
-    "ts",
-    "timestamp",
-    "timestamps",
-    "datetime",
-    "seconds",
-    "timems",
-    "timens",
-)
+_TIME_KEYS = ("time", "times", "t", "ts", "timestamp", "timestamps", "datetime", "seconds", "timems", "timens")
 _BROKEN_ZIP = (zipfile.BadZipFile, zlib.error, EOFError, gzip.BadGzipFile)
 Column = Iterator[NDArray[Any]]
 
@@ -48,7 +38,7 @@ Column = Iterator[NDArray[Any]]
 class _Array:
     """One stored array. `opener` gives a fresh stream of its bytes."""
 
-    def __init__(self, opener: Callable[[], IO[bytes]]) -> None:
+    def __init__(self, opener: Callable[[], AbstractContextManager[Any]]) -> None:
         self._open = opener
         try:
             with opener() as stream:
@@ -89,16 +79,21 @@ class _Array:
         raise InputError("one of its arrays is corrupt")
 
 
-def read_npy(source: Source, options: Options) -> Rows:
-    def opener() -> IO[bytes]:
-        return cast(IO[bytes], gzip.open(source.path)) if source.gzipped else source.path.open("rb")
+def _recognises(source: Source) -> bool:
+    if source.archive:
+        return source.archive.whole and any(name.endswith(".npy") for name in source.members)
+    return source.head.startswith(npy.MAGIC_PREFIX)
 
+
+def _read(source: Source, options: Options) -> Rows:
+    if source.archive:
+        return _read_npz(source, options)
     rows = Rows("NumPy", options)
-    _collect([_Array(opener)], None, rows, source.path.name)
+    _collect([_Array(source.open)], None, rows, source.path.name)
     return rows
 
 
-def read_npz(source: Source, options: Options) -> Rows:
+def _read_npz(source: Source, options: Options) -> Rows:
     rows = Rows("NumPy", options)
     with zipfile.ZipFile(source.path) as archive:
         arrays = {
@@ -195,6 +190,8 @@ def _collect(samples: list[_Array], time: tuple[_Array, str | None] | None, rows
         raise InputError(f"the array has the shape {first.shape}; it must be (n, 3), or (n, 4) with the time first")
     time_field, unit = named.times[0] if named and named.times else (None, time[1] if time else None)
     rows.unit = rows.unit or (named.unit if named else None)
+    if time_field is not None:
+        rows.zone = zone_of_columns([fields[time_field]], rows.options)
     clock = _Clock(rows, unit)
     done = 0
     with progress(f"Reading {name}", length) as reached:
@@ -215,5 +212,9 @@ def _collect(samples: list[_Array], time: tuple[_Array, str | None] | None, rows
             rows.add(np.asarray(table, dtype=np.float64), None if times is None else clock.seconds(times))
             done += count
             reached(done)
+    rows.flush()
     if done < length:
         rows.damage.append(f"The array is cut short or corrupt: {done:,} of {length:,} rows could be read.")
+
+
+FORMAT = Format(name="NumPy", recognises=_recognises, read=_read)

@@ -7,9 +7,12 @@ from datetime import UTC
 import numpy as np
 from numpy.typing import NDArray
 
+from ..assembly.pages import Pages
 from ..assembly.rows import Rows
+from ..limits import Barren
 from ..options import Options
 from ..streams.pieces import Source
+from . import Format
 
 _HEADER = struct.Struct(">6dHBBB")
 _RATES = {0x17: 1.0, 0x27: 10.0, 0x37: 25.0, 0x47: 50.0, 0x57: 100.0}
@@ -19,11 +22,11 @@ _PAGE = np.dtype([("xyz", "<i2", (_PAGE_SAMPLES, 3)), ("seconds", ">u4"), ("frac
 _FROM_1904_TO_1970 = 2_082_844_800
 
 
-def is_szeged(head: bytes) -> bool:
+def _recognises(source: Source) -> bool:
     """There is no signature, but few other bytes make plausible scales and register values."""
-    if len(head) < _HEADER.size:
+    if len(source.head) < _HEADER.size:
         return False
-    *calibration, _, rate_code, range_code, _ = _HEADER.unpack_from(head)
+    *calibration, _, rate_code, range_code, _ = _HEADER.unpack_from(source.head)
     return (
         rate_code in _RATES
         and not range_code & ~(_RANGE_BITS | _HIGH_RESOLUTION_BIT)
@@ -32,7 +35,7 @@ def is_szeged(head: bytes) -> bool:
     )
 
 
-def read_szeged(source: Source, options: Options) -> Rows:
+def _read(source: Source, options: Options) -> Rows:
     *calibration, announced, rate_code, range_code, device = _HEADER.unpack_from(source.head)
     rate, range_g = _RATES[rate_code], float(2 << (range_code >> 4))
     rows = Rows("Szeged binary", options, rate=rate, range_g=range_g, zone=UTC, clock="utc", native=True)
@@ -40,8 +43,8 @@ def read_szeged(source: Source, options: Options) -> Rows:
     gain, offset = np.array(calibration[0::2]) * range_g / 32768, np.array(calibration[1::2])
     duration = _PAGE_SAMPLES / rate
     seen = 0
+    collected, barren = Pages(rows, "Pages", numbered=False), Barren()
     for pages in _pages(source, rows):
-        seen += len(pages)
         stamped = (pages["seconds"] != 0) & (pages["seconds"] != 0xFFFFFFFF)
         ends = np.where(stamped, pages["seconds"] + pages["fraction"] / 65535 - _FROM_1904_TO_1970, np.nan)
         steps = np.diff(ends)
@@ -50,10 +53,14 @@ def read_szeged(source: Source, options: Options) -> Rows:
         # What was never written reads as all ones, or as all zeros.
         blank = (pages["xyz"] == -1).all(axis=2) | (pages["xyz"] == 0).all(axis=2)
         written = ~np.logical_and.accumulate(blank[:, ::-1], axis=1)[:, ::-1]
-        seconds = np.full(written.shape, np.nan)
+        counts = written.sum(axis=1)
         # A stamp marks the end of its page, so it dates the first sample only if the page is full.
-        seconds[:, 0] = np.where(written[:, -1], ends - duration, np.nan)
-        rows.add(pages["xyz"][written] * gain + offset, seconds[written])
+        full = np.flatnonzero(counts == _PAGE_SAMPLES)
+        firsts = np.cumsum(counts) - counts
+        collected.add(pages["xyz"][written] * gain + offset, firsts[full], ends[full] - duration, seen + full)
+        seen += len(pages)
+        barren.passed(pages.nbytes, int(counts.sum()))
+    collected.finish()
     if seen < announced:
         rows.damage.append(f"The header announces {announced:,} pages, but there are {seen:,}.")
     return rows
@@ -70,3 +77,6 @@ def _pages(source: Source, rows: Rows) -> Iterator[NDArray[np.void]]:
         rows.damage.append("The last page is cut short, and was read up to the cut.")
         samples = rest[: min(len(rest) // 6, _PAGE_SAMPLES) * 6]
         yield np.frombuffer(samples.ljust(_PAGE.itemsize, b"\xff"), _PAGE)
+
+
+FORMAT = Format(name="the Szeged binary", recognises=_recognises, read=_read)

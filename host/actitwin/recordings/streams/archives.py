@@ -5,10 +5,11 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 from ...errors import InputError
 
+ZIP_MAGIC = b"PK\x03\x04"
 _LOCAL_HEADER = struct.Struct("<4s2xHH8xIIHH")
 _PIECE_BYTES = 2**20
 _ENCRYPTED = 1
@@ -37,12 +38,7 @@ class Archive:
         """No checksum is tested here, since one bad byte must not cost the whole member."""
         member = self.members[name]
         with self._path.open("rb") as file:
-            file.seek(max(member.offset, 0))
-            header = file.read(_LOCAL_HEADER.size).ljust(_LOCAL_HEADER.size)
-            _, flags, method, _, _, name_bytes, extra_bytes = _LOCAL_HEADER.unpack(header)
-            if flags & _ENCRYPTED or method not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                raise InputError(f"{name} in it is encrypted, corrupt or compressed in an unusual way")
-            file.seek(name_bytes + extra_bytes, 1)
+            method = self._seek_content(file, name)
             inflater = zlib.decompressobj(-zlib.MAX_WBITS)
             left = member.stored_bytes
             # Deflate expands a thousandfold at most, which bounds each piece.
@@ -56,12 +52,26 @@ class Archive:
                     self.whole = False
                     return
 
+    def require_readable(self, name: str) -> None:
+        with self._path.open("rb") as file:
+            self._seek_content(file, name)
+
+    def _seek_content(self, file: BinaryIO, name: str) -> int:
+        """Return the method of compression. Others than these two could unpack to any size at once."""
+        file.seek(max(self.members[name].offset, 0))
+        header = file.read(_LOCAL_HEADER.size).ljust(_LOCAL_HEADER.size)
+        _, flags, method, _, _, name_bytes, extra_bytes = _LOCAL_HEADER.unpack(header)
+        if flags & _ENCRYPTED or method not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise InputError(f"{name} in it is encrypted, corrupt or compressed in an unusual way; unzip it first")
+        file.seek(name_bytes + extra_bytes, 1)
+        return int(method)
+
     def _walk(self) -> Iterator[tuple[str, Member]]:
         offset, size = 0, self._path.stat().st_size
         with self._path.open("rb") as file:
             while len(header := file.read(_LOCAL_HEADER.size)) == _LOCAL_HEADER.size:
                 magic, _, _, stored_bytes, _, name_bytes, extra_bytes = _LOCAL_HEADER.unpack(header)
-                if magic != b"PK\x03\x04":
+                if magic != ZIP_MAGIC:
                     return
                 yield file.read(name_bytes).decode("latin-1"), Member(offset, stored_bytes or size)
                 offset = file.seek(extra_bytes + stored_bytes, 1)

@@ -1,25 +1,49 @@
-"""A file's bytes in bounded pieces, unzipped if need be, for as far as they can be read."""
+"""A file's bytes in bounded pieces, unpacked if need be, for as far as they can be read."""
 
 import gzip
 import io
+import zipfile
 import zlib
 from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cached_property
 from pathlib import Path
+from typing import cast
 
+from ...errors import InputError
 from ...support.progress import progress
+from .archives import ZIP_MAGIC, Archive
 
 CHUNK_BYTES = 4 * 2**20
+_HEAD_BYTES = 2**18
 _GZIP_MAGIC = b"\x1f\x8b\x08"
 
 
 class Source:
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    """A file, or one `member` of a zip file. Either may be gzipped."""
+
+    def __init__(self, path: Path, member: str | None = None) -> None:
+        self.path, self.member = path, member
         #: Set once a pass has met a broken compressed stream.
         self.damage: str | None = None
-        with path.open("rb") as file:
-            self.gzipped = file.read(3) == _GZIP_MAGIC
-        self.head = next(self._pieces(2**18), (b"", 0))[0]
+        #: Whether the content differs from the file's own bytes.
+        self.packed = member is not None
+        #: The beginning of the content, from which its format is recognised.
+        self.head = next(self._pieces(_HEAD_BYTES), (b"", 0))[0]
+
+    @cached_property
+    def archive(self) -> Archive | None:
+        return Archive(self.path) if self.head.startswith(ZIP_MAGIC) and not self.packed else None
+
+    @property
+    def members(self) -> set[str]:
+        """The names in a zip file; none for any other file."""
+        return set(self.archive.members) if self.archive else set()
+
+    def require_unpacked(self) -> None:
+        """For a format that is not read from beginning to end."""
+        if self.packed:
+            raise InputError("this format cannot be read from within gzip or zip; unzip it first")
 
     def chunks(self) -> Iterator[bytes]:
         """One pass over the content. All pieces but the last have the same size."""
@@ -28,20 +52,38 @@ class Source:
                 yield piece
                 reached(position)
 
+    @contextmanager
+    def open(self) -> Iterator[io.BufferedIOBase]:
+        with self.path.open("rb") as file, self._unpacked(file) as stream:
+            yield stream
+
+    @contextmanager
+    def _unpacked(self, file: io.BufferedReader) -> Iterator[io.BufferedIOBase]:
+        with ExitStack() as stack:
+            stream = file
+            if self.member is not None:
+                Archive(self.path).require_readable(self.member)
+                archive = stack.enter_context(zipfile.ZipFile(file))
+                stream = cast(io.BufferedReader, stack.enter_context(archive.open(self.member)))
+            gzipped = stream.peek(len(_GZIP_MAGIC)).startswith(_GZIP_MAGIC)
+            self.packed |= gzipped
+            yield gzip.GzipFile(fileobj=stream) if gzipped else stream
+
     def _pieces(self, size: int) -> Iterator[tuple[bytes, int]]:
+        kind = "gzip file" if self.member is None else "zip archive"
+        piece = bytearray()
         with self.path.open("rb") as file:
-            stream: io.BufferedIOBase = gzip.GzipFile(fileobj=file) if self.gzipped else file
-            piece = bytearray()
             try:
-                # `read` would throw away what it had unzipped before it met the damage.
-                while part := stream.read1(size - len(piece)):
-                    piece += part
-                    if len(piece) == size:
-                        yield bytes(piece), file.tell()
-                        piece.clear()
+                with self._unpacked(file) as stream:
+                    # `read` would throw away what it had unzipped before it met the damage.
+                    while part := stream.read1(size - len(piece)):
+                        piece += part
+                        if len(piece) == size:
+                            yield bytes(piece), file.tell()
+                            piece.clear()
             except EOFError:
-                self.damage = "The gzip file is cut short; it was read up to the cut."
-            except (zlib.error, gzip.BadGzipFile):
-                self.damage = "The gzip file is corrupt; it was read as far as possible, but values may be wrong."
+                self.damage = f"The {kind} is cut short; it was read up to the cut."
+            except (zlib.error, gzip.BadGzipFile, zipfile.BadZipFile, NotImplementedError):
+                self.damage = f"The {kind} is corrupt; it was read as far as possible, but values may be wrong."
             if piece:
                 yield bytes(piece), file.tell()

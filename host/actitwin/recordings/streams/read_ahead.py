@@ -1,9 +1,9 @@
 """Reading on a second core, while the first works on what was read before."""
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+from ...support.cores import threads
 from ..limits import BLOCK_SAMPLES
 
 _Piece = TypeVar("_Piece")
@@ -23,7 +23,7 @@ def read_ahead(pieces: Iterator[_Piece], length: int, size_of: Callable[[_Piece]
             size += size_of(piece)
         return batch
 
-    with ThreadPoolExecutor(1) as reader:
+    with threads(1) as reader:
         coming = reader.submit(fetch)
         while batch := coming.result():
             coming = reader.submit(fetch)

@@ -12,6 +12,14 @@ from ...errors import InputError
 _KEPT_IN_MEMORY = 8 * 2**20
 
 
+def no_room(error: OSError) -> InputError:
+    """Without this, a full temporary disk would be blamed on the file that is being read."""
+    return InputError(
+        f"cannot keep the samples in a temporary file in {tempfile.gettempdir()}: {error.strerror}; "
+        "set TMPDIR to a folder with 40 bytes free for each sample"
+    )
+
+
 class Spill:
     def __init__(self, columns: int) -> None:
         self._columns = columns
@@ -29,10 +37,7 @@ class Spill:
             self._file.write(np.ascontiguousarray(rows, dtype=np.float64).ravel().data)
             self._file.flush()
         except OSError as error:
-            raise InputError(
-                f"cannot keep the samples in a temporary file: {error.strerror}; "
-                "set TMPDIR to a folder with 40 bytes free for each sample"
-            ) from None
+            raise no_room(error) from None
         self._length += len(rows)
 
     def read(self, start: int, stop: int) -> NDArray[np.float64]:

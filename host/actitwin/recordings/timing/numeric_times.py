@@ -11,6 +11,7 @@ SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3
 _UNIX_YEARS = (6e8, 4.2e9)  # 1989 to 2103.
 #: The day number of 1970-01-01 in a spreadsheet, and in MATLAB.
 _DAY_NUMBERS = (25569, 719529)
+_LONGEST_STEP_IN_DAYS = 2.5e-5  # A little over the 2 s of the lowest rate.
 
 
 class NumericTimes(NamedTuple):
@@ -38,22 +39,23 @@ def understand_numbers(first: NDArray[np.float64], unit: str | None, rate: float
     steps = np.diff(numbers)
     moving = steps[steps > 0]
     step = float(np.median(moving)) * len(moving) / len(steps) if len(moving) else 0.0
-    if unit in (None, "days") and 0 < step < 2.5e-5:
+    start = float(np.median(numbers[:5]))  # The very first may be wrong.
+    if unit in (None, "days") and 0 < step < _LONGEST_STEP_IN_DAYS:
         for zero in _DAY_NUMBERS:
-            if _is_unix_time((numbers[0] - zero) * 86400):
+            if is_unix_time((start - zero) * 86400):
                 return NumericTimes("days", "wall", zero)
-    unit = unit or _guess_unit(float(numbers[0]), step, rate)
-    return NumericTimes(unit, "utc" if _is_unix_time(numbers[0] * SECONDS_PER[unit]) else "elapsed")
+    unit = unit or _guess_unit(start, step, rate)
+    return NumericTimes(unit, "utc" if is_unix_time(start * SECONDS_PER[unit]) else "elapsed")
 
 
-def _is_unix_time(seconds: float) -> bool:
+def is_unix_time(seconds: float) -> bool:
     return _UNIX_YEARS[0] < seconds < _UNIX_YEARS[1]
 
 
 def _guess_unit(first: float, step: float, rate: float | None) -> str:
     units = ("s", "ms", "us", "ns")
     for unit in units:
-        if _is_unix_time(first * SECONDS_PER[unit]) and step * SECONDS_PER[unit] <= 300:
+        if is_unix_time(first * SECONDS_PER[unit]) and step * SECONDS_PER[unit] <= 300:
             return unit
     if rate and step:
         for unit in SECONDS_PER:

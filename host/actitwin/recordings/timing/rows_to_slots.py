@@ -9,6 +9,7 @@ from ..arrays import finite_blocks
 from ..limits import BLOCK_SAMPLES
 from ..model import Block
 from ..streams.spill import Spill
+from .bridging import curve_through
 from .timeline import Timeline
 
 #: Gives the rows from a start to a stop, in g, with NaN where data is missing.
@@ -46,12 +47,15 @@ def interpolated_blocks(read: ReadRows, rows: int, timeline: Timeline, marks: Sp
             stop = min(int(np.ceil(at_slots[-1])), timeline.length)
             for slot in range(int(np.ceil(at_slots[0])), stop, BLOCK_SAMPLES):
                 positions = np.interp(np.arange(slot, min(slot + BLOCK_SAMPLES, stop)), at_slots, at_rows)
-                yield from finite_blocks(slot, _between_rows(read, np.minimum(positions, rows - 1)))
+                positions = np.minimum(positions, rows - 1)
+                yield from finite_blocks(slot, _between_rows(read, positions, curved=timeline.followed))
 
 
-def _between_rows(read: ReadRows, positions: NDArray[np.float64]) -> NDArray[np.float64]:
+def _between_rows(read: ReadRows, positions: NDArray[np.float64], curved: bool) -> NDArray[np.float64]:
     below, above = np.floor(positions).astype(np.int64), np.ceil(positions).astype(np.int64)
     xyz = read(int(below[0]), int(above[-1]) + 1)
+    if curved:
+        return curve_through(xyz, positions - below[0])
     low, high = xyz[below - below[0]], xyz[above - below[0]]
     values: NDArray[np.float64] = low + (high - low) * (positions - below)[:, None]
     return values

@@ -1,7 +1,9 @@
 """Dates and times written as text, as seconds."""
 
 import re
+import warnings
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from datetime import date, timedelta, timezone, tzinfo
 from typing import NamedTuple
 
@@ -9,11 +11,12 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ...errors import InputError
+from ...errors import DataWarning, InputError
+from .month_names import month_number
 
 _PATTERN = (
     r"(?i)^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
-    r"(?:(?P<a>\d{1,4}|[a-z]{3,9})[-/., ]+(?P<b>\d{1,2}|[a-z]{3,9})[-/., ]+(?P<c>\d{1,4})\.?(?:[T_, ]+|-|$))?"
+    r"(?:(?P<a>\d{1,4}|\p{L}{3,13})[-/., ]+(?P<b>\d{1,2}|\p{L}{3,13})[-/., ]+(?P<c>\d{1,4})\.?(?:[T_, ]+|-|$))?"
     r"(?:(?P<hour>\d{1,3})[:.](?P<minute>\d{1,2})(?:[:.](?P<second>\d{1,2}))?(?:[.,:](?P<fraction>\d+))?)?"
     r" *(?P<half>[ap])?(?:\.?m\.?)? *(?P<utc>z|utc|gmt)? *"
     r"(?:(?P<sign>[-+])(?P<zone_hours>\d{1,2}):?(?P<zone_minutes>\d\d)?)? *(?:\[.*\])?$"
@@ -21,8 +24,17 @@ _PATTERN = (
 _COMPACT = r"^(\d{4})(\d\d)(\d\d)[T_ ](\d\d):?(\d\d):?(\d\d)"
 #: All that a spreadsheet keeps of a time with a fraction of a second.
 _MINUTES_ONLY = r"^\d{1,2}:\d\d[.,]\d+$"
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_QUICK_DATES = {"dmy": ("%d/%m/%Y ", "%d.%m.%Y ", "%d-%m-%Y "), "mdy": ("%m/%d/%Y ",), None: ()}
+FIRST_FIELD = {"dmy": "day", "mdy": "month", "ymd": "year"}
+#: Two seconds at 1,000 Hz.
+_ROWS_SHOWING_PADDING = 2000
+#: A year of two digits before this one is more likely a day or a month.
+_EARLIEST_LIKELY_YEAR = 2013
+_QUICK_DATES = {
+    "dmy": ("%d/%m/%Y ", "%d.%m.%Y ", "%d-%m-%Y "),
+    "mdy": ("%m/%d/%Y ",),
+    "ymd": ("%y/%m/%d ", "%y-%m-%d "),
+    None: (),
+}
 _QUICK_TIMES = ("%H:%M:%S.%3f", "%H:%M:%S.%6f", "%H:%M:%S", "%H:%M:%S:%3f", "%H:%M:%S,%3f", "%H:%M:%S%.f")
 
 
@@ -56,10 +68,10 @@ class TextTimes:
         self.zone: tzinfo | None = None
         if zoned:
             self.zone = timezone(timedelta(seconds=min(parts.select(_offset())[0, 0], 86399)))
-        self.date_order: str | None = None
-        if dated and len(parts["a"][0]) <= 2 and parts["b"][0].isdigit():
-            self.date_order = date_order or _date_order(every_chunk())
-        self._quick = self._find_quick_format(sample) if dated else None
+        self.date_order = _choose_order(*parts.row(0)[:3], date_order, every_chunk) if dated else None
+        #: Whether the digits after the seconds are a whole number of milliseconds, without leading zeros.
+        self.unpadded = _is_unpadded(self._parts(first.drop_nulls().head(_ROWS_SHOWING_PADDING)))
+        self._quick = self._find_quick_format(sample) if dated and not self.unpadded else None
         self._previous = np.nan
         self._turns = 0
 
@@ -90,13 +102,13 @@ class TextTimes:
     def _by_pattern(self, texts: pl.Series) -> NDArray[np.float64]:
         half = pl.col("half").str.to_lowercase()
         hour = pl.when(half.is_null()).then(_number("hour")).otherwise(_number("hour") % 12 + 12 * (half == "p"))
-        fraction = ("0." + pl.col("fraction")).cast(pl.Float64, strict=False).fill_null(0)
+        parts = self._parts(texts)
         seconds = hour.fill_null(0) * 3600 + _number("minute").fill_null(0) * 60 + _number("second").fill_null(0)
         if self.clock == "elapsed":
             seconds = pl.when(pl.col("hour").is_not_null()).then(seconds)
         else:
-            seconds = seconds + _days(self.date_order) * 86400 - _offset()
-        return self._parts(texts).select(seconds + fraction).to_series().to_numpy(writable=True)
+            seconds = seconds + _days(parts, self.date_order) * 86400 - _offset()
+        return parts.select(seconds + _fraction(self.unpadded)).to_series().to_numpy(writable=True)
 
     def _find_quick_format(self, sample: pl.Series) -> _QuickFormat | None:
         """A fixed format is many times as fast as the pattern, which then only gets the rows it rejects."""
@@ -119,51 +131,103 @@ def _number(part: str) -> pl.Expr:
     return pl.col(part).cast(pl.Int64, strict=False)
 
 
+def _fraction(unpadded: bool) -> pl.Expr:
+    digits = pl.col("fraction").str.zfill(3) if unpadded else pl.col("fraction")
+    return ("0." + digits).cast(pl.Float64, strict=False).fill_null(0)
+
+
+def _is_unpadded(parts: pl.DataFrame) -> bool:
+    """`.5` may be 500 ms or 5 ms. Read the wrong way, time runs backwards within a second."""
+    if parts["fraction"].str.len_chars().max() != 3:
+        return False
+    same_second = (pl.col("second") == pl.col("second").shift()) & (pl.col("minute") == pl.col("minute").shift())
+    as_decimals, as_milliseconds = (
+        parts.select((same_second & (_fraction(unpadded).diff() < 0)).sum()).item() for unpadded in (False, True)
+    )
+    return bool(as_milliseconds < as_decimals / 2)
+
+
 def _offset() -> pl.Expr:
     size = _number("zone_hours").fill_null(0) * 3600 + _number("zone_minutes").fill_null(0) * 60
     return pl.when(pl.col("sign") == "-").then(-size).otherwise(size)
 
 
-def _days(date_order: str | None) -> pl.Expr:
+def _days(parts: pl.DataFrame, date_order: str | None) -> pl.Expr:
     """Days since 1970, or null for a date that does not exist."""
     a, b, c = pl.col("a"), pl.col("b"), pl.col("c")
-    year_first = a.str.contains(r"^\d{4}$")
+    year_first = a.str.contains(r"^\d{4}$") | pl.lit(date_order == "ymd")
     month_first = a.str.contains(r"^\D") | (b.str.contains(r"^\d") & pl.lit(date_order == "mdy"))
-    year = pl.when(year_first).then(a).when(c.str.len_chars() == 2).then("20" + c).otherwise(c)
-    month = pl.when(month_first & ~year_first).then(a).otherwise(b).str.to_lowercase().str.slice(0, 3)
-    month = month.replace({name: str(number) for number, name in enumerate(_MONTHS, 1)})
+    year = pl.when(year_first).then(a).otherwise(c).str.replace(r"^(\d\d)$", "20${1}")
+    month = pl.when(month_first & ~year_first).then(a).otherwise(b)
+    words = [word for word in parts.select(month.unique()).to_series() if word and not word.isdigit()]
+    month = month.replace({word: str(month_number(word)) for word in words}) if words else month
     day = pl.when(year_first).then(c).when(month_first).then(b).otherwise(a)
     written = pl.concat_str(year, month, day, separator="-")
     return written.str.to_date("%Y-%m-%d", strict=False).cast(pl.Int64)
 
 
-def _date_order(chunks: Iterable[pl.Series]) -> str:
-    """Read on until a day above 12, or a step from one day to the next, settles it."""
-    seen: list[tuple[int, int, int]] = []
-    example = ""
+def _choose_order(
+    a: str, b: str, c: str, given: str | None, every_chunk: Callable[[], Iterable[pl.Series]]
+) -> str | None:
+    """Given the fields of the first date. None if they leave no choice."""
+    for word in (a, b):
+        if not word.isdigit() and month_number(word) is None:
+            raise InputError(f"the month {word!r} is unknown; write the dates as 2024-03-01")
+    if len(a) > 2:
+        return None
+    short_year = len(c) <= 2
+    if given == "ymd" and short_year:
+        return given
+    if not b.isdigit():
+        return "dmy" if short_year else None
+    if given in ("dmy", "mdy"):
+        return given
+    return _order_shown(every_chunk(), ["dmy", "mdy", "ymd"] if short_year else ["dmy", "mdy"])
+
+
+def _order_shown(chunks: Iterable[pl.Series], orders: list[str]) -> str:
+    """Read on until a date that only one order allows, or a step from one day to the next, settles it."""
+    first: tuple[str, dict[str, date]] | None = None
+    previous: dict[str, date] = {}
     for chunk in chunks:
-        for written in (
-            chunk.str.extract(r"([0-9]{1,2}[-/. ]+[0-9]{1,2}[-/. ]+[0-9]{2,4})")
-            .drop_nulls()
-            .unique(maintain_order=True)
-        ):
-            a, b, year = map(int, re.findall(r"\d+", written))
-            # Nobody writes the month first with dots.
-            if a > 12 or "." in written:
-                return "dmy"
-            if b > 12:
-                return "mdy"
-            if a and b:
-                year = year or 2000
-                for earlier_a, earlier_b, earlier_year in seen[-1:]:
-                    if (date(year, b, a) - date(earlier_year, earlier_b, earlier_a)).days == 1:
-                        return "dmy"
-                    if (date(year, a, b) - date(earlier_year, earlier_a, earlier_b)).days == 1:
-                        return "mdy"
-                seen.append((a, b, year))
-                example = example or (written if a != b else "")
-    if example:
+        dates = chunk.str.extract(r"([0-9]{1,2}[-/. ]+[0-9]{1,2}[-/. ]+[0-9]{2,4})")
+        for written in dates.drop_nulls().unique(maintain_order=True):
+            if not (readings := _readings(written, orders)):
+                continue
+            next_day = [order for order in readings if previous and (readings[order] - previous[order]).days == 1]
+            orders, previous = next_day or list(readings), readings
+            if len(orders) == 1:
+                return orders[0]
+            if first is None or first[1].get("dmy") == first[1].get("mdy"):
+                first = written, readings
+    return _likeliest_order(first[0], _readings(first[0], orders)) if first else "dmy"
+
+
+def _readings(written: str, orders: list[str]) -> dict[str, date]:
+    """The date that each order makes of it, if any."""
+    readings = {}
+    for order in orders:
+        fields = dict(zip(order, map(int, re.findall(r"\d+", written)), strict=True))
+        # Nobody writes the month first with dots.
+        if not (order == "mdy" and "." in written):
+            with suppress(ValueError):
+                readings[order] = date(fields["y"] + 2000 * (fields["y"] < 100), fields["m"], fields["d"])
+    return readings
+
+
+def _likeliest_order(written: str, readings: dict[str, date]) -> str:
+    """For a file that does not settle it. Few write the year first and in two digits, so that only gets a warning."""
+    year_first = readings.pop("ymd", None)
+    if len(set(readings.values())) > 1:
         raise AmbiguousDateError(
-            f"the date {example} could have the day or the month first; give --date-order dmy or mdy"
+            f"the date {written} could have the day or the month first; give --date-order dmy or mdy"
+            + (", or ymd if the year is first" if year_first else "")
         )
-    return "dmy"
+    order, reading = next(iter(readings.items()))
+    if year_first and year_first != reading and date(_EARLIEST_LIKELY_YEAR, 1, 1) <= year_first <= date.today():
+        warnings.warn(
+            f"the date {written} is read as {reading}, but could be {year_first}; give --date-order {order} or ymd",
+            DataWarning,
+            stacklevel=2,
+        )
+    return order

@@ -5,14 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...errors import InputError
 from ...support.array_types import Floats, Integers
-from ..limits import BLOCK_SAMPLES, check_rate
+from ..limits import BLOCK_SAMPLES, EPOCHS_ADVICE, MIN_RATE, check_rate
 from ..streams.spill import Spill
-from .cadence import Cadence
+from .cadence import JITTER_MARGIN, Cadence
 
 _NEIGHBOURS = 8
 #: Timestamps that keep within a band of this many seconds around a steady rate count as steady.
 _STEADY_BAND = 0.1
+#: Timestamps are seldom finer than these seconds.
+_RESOLUTION = 0.001
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,9 @@ class Timeline:
     start: float = 0.0
     #: The width, in seconds, of the band around the steady rate in which the timestamps lie.
     band: float = 0.0
+    #: If not, the samples are interpolated between the timestamps; if `followed`, across short gaps too.
     steady: bool = True
+    followed: bool = False
 
 
 def unbroken_timeline(rate: float, rows: int) -> Timeline:
@@ -35,7 +40,7 @@ def unbroken_timeline(rate: float, rows: int) -> Timeline:
 
 def fit_timeline(marks: Spill, rows: int, cadence: Cadence, nominal: float | None, paged: bool) -> Timeline:
     """Fit lines of one slope to the stretches between gaps. `paged` files can only lose whole pages."""
-    shortest_gap = max(cadence.period / 2, 1.5 * cadence.jitter, cadence.tick / 2 if paged else 0)
+    shortest_gap = max(cadence.period / 2, JITTER_MARGIN * cadence.jitter, cadence.tick / 2 if paged else 0)
     partial_ticks = cadence.coarse and not paged
     if partial_ticks:
         # A rate that is not a whole number of rows a tick puts one row fewer in some ticks.
@@ -46,6 +51,10 @@ def fit_timeline(marks: Spill, rows: int, cadence: Cadence, nominal: float | Non
     low, high, _ = stretches.residuals(period)
     band = float((high - low).max())
     steady = band <= max(_STEADY_BAND, 2 * period + 3 * cadence.jitter)
+    if period > 1 / MIN_RATE + _RESOLUTION:
+        raise InputError(
+            f"its rows lie {period:.3g} s apart, like epochs, and the rate must be from {MIN_RATE:g} Hz; {EPOCHS_ADVICE}"
+        )
     rate = check_rate(_roundest_rate(period, longest, band if steady else 0.0, nominal))
 
     first_rows = firsts[:, 0].astype(np.int64)
@@ -60,7 +69,8 @@ def fit_timeline(marks: Spill, rows: int, cadence: Cadence, nominal: float | Non
     missing = np.rint((begins - begins[0]) * rate).astype(np.int64) - first_rows
     slots = first_rows + np.maximum.accumulate(missing)
     start = 0.0 if abs(begins[0]) <= band + 0.5 / rate else float(begins[0])
-    return Timeline(rate, int(slots[-1] + counts[-1]), first_rows, slots, start, band)
+    length = int(slots[-1] + counts[-1])
+    return Timeline(_completing_last_second(rate, length, band), length, first_rows, slots, start, band)
 
 
 def _first_marks(marks: Spill, cadence: Cadence, shortest_gap: float, partial_ticks: bool) -> Floats:
@@ -130,7 +140,7 @@ class _Stretches:
 
 def _roundest_rate(period: float, rows: float, band: float, nominal: float | None) -> float:
     """A nominal rate if it drifts by no more than the timestamps scatter; else the measured one, tidied."""
-    resolution = min(0.001, period / 2)
+    resolution = min(_RESOLUTION, period / 2)
     for rate in (nominal, round(1 / period), round(2 / period) / 2):
         if rate and abs(1 / rate - period) * rows <= band + resolution:
             return rate
@@ -138,3 +148,10 @@ def _roundest_rate(period: float, rows: float, band: float, nominal: float | Non
         if (rate := round(1 / period, digits)) and abs(1 / rate - period) * rows <= resolution / 10:
             return rate
     return 1 / period
+
+
+def _completing_last_second(rate: float, length: int, band: float) -> float:
+    """6,000 samples at 600/7 Hz last 70 s. At 85.714286 Hz they would fall short, and lose their last epoch."""
+    seconds = round(length / rate)
+    shortfall = seconds - length / rate
+    return length / seconds if 0 < shortfall <= min(band + _RESOLUTION, 0.25 / rate) else rate

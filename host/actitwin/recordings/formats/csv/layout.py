@@ -2,12 +2,14 @@
 
 import csv
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from ....errors import InputError
 from ....support.text import DELIMITERS, split_separator_line, trim
+from ...assembly.columns import Columns, find_columns, missing_axes
 from ...assembly.units import unit_named
-from ..columns import Columns, find_columns
+from ...limits import EPOCHS_ADVICE
 
 #: Stands for any run of spaces.
 SPACES = " "
@@ -20,6 +22,8 @@ _GROUPED_BY_POINTS = re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d+)?")
 #: Not a spreadsheet's error, such as #N/A or #DIV/0!.
 COMMENT = r"#(?!N/A|[A-Z/0]+[!?])"
 _SEARCHED_LINES = 1000
+#: How numbers are written is judged from this many rows, of which at least the second number must differ.
+_JUDGED_ROWS, _TELLING_ROWS = 300, 30
 
 
 @dataclass(frozen=True)
@@ -36,13 +40,15 @@ class Layout:
     time: tuple[int, ...]
     time_unit: str | None
     time_is_number: bool
-    time_is_utc: bool
+    #: The columns `subject` and `device`, as far as there are any.
+    identity: dict[str, int]
     decimal_comma: bool
     #: 1.003 is a thousand and three.
     points_group_digits: bool
 
 
-def find_layout(head: str) -> Layout:
+def find_layout(head: str, pieces: Iterable[str] = ()) -> Layout:
+    """`pieces` are the whole file, in whole lines. They are read only if the first rows are all much alike."""
     declared, head = split_separator_line(head)
     lines = head.split("\n")[:_SEARCHED_LINES]
     delimiters = (declared,) if declared else (*DELIMITERS, SPACES)
@@ -51,18 +57,19 @@ def find_layout(head: str) -> Layout:
         for delimiter in delimiters:
             names = _cells(line.lstrip("#% "), delimiter)
             if 3 <= len(names) <= 1000 and not _is_data(names) and (columns := find_columns(names)):
-                body = [_cells(line, delimiter) for line in lines[number + 1 : number + 300]]
+                body = [_cells(line, delimiter) for line in lines[number + 1 : number + _JUDGED_ROWS]]
                 first = next(
                     (index for index, cells in enumerate(body) if _begins_data(cells, bool(columns.times))),
                     None,
                 )
                 if first is not None:
                     columns = replace(columns, unit=columns.unit or _unit_row(body[:first], columns))
-                    return _layout(delimiter, lines[: number + 1 + first], names, columns, body[first:])
+                    body = _with_telling_rows(body[first:], columns, delimiter, pieces)
+                    return _layout(delimiter, lines[: number + 1 + first], names, columns, body)
                 header_without_data = True
     if header_without_data:
         raise InputError("it has a header but no samples")
-    return _layout_without_names(lines, delimiters)
+    return _layout_without_names(lines, delimiters, pieces)
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -89,6 +96,28 @@ def _begins_data(cells: list[str], timed: bool) -> bool:
     return stamped or (not timed and all(cell.lower() in BLANKS for cell in cells))
 
 
+def _with_telling_rows(
+    body: list[list[str]], columns: Columns, delimiter: str, pieces: Iterable[str]
+) -> list[list[str]]:
+    """Hours of 0,0,0, of empty cells or of one value cannot show how numbers are written, so add later rows."""
+
+    def values(cells: list[str]) -> tuple[str, ...]:
+        return tuple(cells[index] for index in columns.axes if index < len(cells))
+
+    seen = {values(cells) for cells in body if _is_data(cells)}
+    later = iter(pieces)
+    while len(seen) < _TELLING_ROWS and (piece := next(later, None)) is not None:
+        lines = list(dict.fromkeys(piece.split("\n")))
+        rows = [_cells(line, delimiter) for line in lines[:: 1 + len(lines) // (10 * _JUDGED_ROWS)]]
+        if not any(_begins_data(cells, bool(columns.times)) for cells in rows):
+            break
+        for cells in rows:
+            if len(seen) < _JUDGED_ROWS and values(cells) not in seen and _is_data(list(values(cells))):
+                seen.add(values(cells))
+                body = [*body, cells]
+    return body
+
+
 def _unit_row(between: list[list[str]], columns: Columns) -> str | None:
     units = [unit_named(cells[columns.axes[0]]) for cells in between if len(cells) > columns.axes[0]]
     return next(filter(None, units), None)
@@ -96,14 +125,16 @@ def _unit_row(between: list[list[str]], columns: Columns) -> str | None:
 
 def _layout(delimiter: str, preamble: list[str], names: list[str], columns: Columns, body: list[list[str]]) -> Layout:
     data = [cells for cells in body if _is_data(cells)] or body[:1]
-    surplus = min(_filled_width(cells) for cells in data) - len(names) if names else 0
-    if surplus > 0 and delimiter == SPACES and _DATE.fullmatch(data[0][0]):
+    # Rows that come again and again, such as 0,0,0, count once.
+    widths = sorted(_filled_width(list(cells)) for cells in set(map(tuple, data)))
+    surplus = widths[len(widths) // 2] - (len(names) or _filled_width(data[0]))
+    if names and surplus > 0 and delimiter == SPACES and _DATE.fullmatch(data[0][0]):
         names = ["date", *names]
-    elif surplus == 1 and len({cells[0] for cells in data}) == len(data) and data[0][0] == "1":
+    elif names and surplus == 1 and len({cells[0] for cells in data}) == len(data) and data[0][0] == "1":
         names = ["", *names]  # R writes row numbers without a name.
-    elif surplus >= 3 and delimiter == "," and not any("." in cell for cell in data[0][1:]):
+    elif surplus >= 3 and delimiter == "," and not any("." in cell for cell in data[-1][1:]):
         raise InputError(
-            f"line {len(preamble) + 1} has more cells than the header, as if commas both parted the cells "
+            f"its rows have {surplus} cells too many, as if commas both parted the cells "
             "and marked the decimals; save the file with semicolons or with decimal points"
         )
     columns = replace(find_columns(names) or columns, unit=columns.unit)
@@ -127,7 +158,7 @@ def _layout(delimiter: str, preamble: list[str], names: list[str], columns: Colu
         time=time,
         time_unit=time_unit,
         time_is_number=time_is_number,
-        time_is_utc=columns.utc,
+        identity=columns.identity,
         decimal_comma=decimal_comma,
         points_group_digits=decimal_comma and hundreds and not decimal_points,
     )
@@ -160,7 +191,7 @@ def _time_columns(columns: Columns, table: list[list[str]]) -> tuple[tuple[int, 
     return ((named[0][0],), named[0][1]) if named else ((), None)
 
 
-def _layout_without_names(lines: list[str], delimiters: tuple[str, ...]) -> Layout:
+def _layout_without_names(lines: list[str], delimiters: tuple[str, ...], pieces: Iterable[str]) -> Layout:
     for delimiter in delimiters:
         rows = [_cells(line, delimiter) for line in lines]
         first = next((index for index, cells in enumerate(rows) if _is_data(cells)), len(rows))
@@ -170,9 +201,19 @@ def _layout_without_names(lines: list[str], delimiters: tuple[str, ...]) -> Layo
             continue
         above = next((cells for cells in reversed(rows[:first]) if any(cells)), [])
         if _filled_width(above) >= _filled_width(data[0]) and not any(map(_is_number, above)):
-            raise InputError(f"its columns ({', '.join(above[:12])}) do not include x, y and z; name the axes so")
-        return _layout(delimiter, lines[:first], [], _columns_by_position(data), body)
-    raise InputError("it has no columns x, y and z, and no rows of three numbers; it is not raw acceleration")
+            raise missing_axes(above, _like_counts(data))
+        columns = _columns_by_position(data)
+        return _layout(delimiter, lines[:first], [], columns, _with_telling_rows(body, columns, delimiter, pieces))
+    finding = "it has no columns x, y and z, and no rows of three numbers, so it is not raw acceleration"
+    rows = [cells for line in lines[-_JUDGED_ROWS:] if (cells := re.split(r"[\s,;]+", trim(line))) != [""]]
+    counted = sum(any(map(_is_number, cells)) for cells in rows) > len(rows) / 2
+    raise InputError(f"{finding}. If it holds counts per epoch: {EPOCHS_ADVICE}" if counted else finding)
+
+
+def _like_counts(data: list[list[str]]) -> bool:
+    """Acceleration has negative values, or is a sensor's unsigned count, which never comes down to 0."""
+    numbers = [cell for cells in data for cell in cells if _is_number(cell) and not _DATE.fullmatch(cell)]
+    return numbers.count("0") > len(data) / 10 and not any(cell.startswith(("-", "\u2212")) for cell in numbers)
 
 
 def _columns_by_position(data: list[list[str]]) -> Columns:
@@ -190,4 +231,6 @@ def _columns_by_position(data: list[list[str]]) -> Columns:
             return Columns(axes=(1, 2, 3), times=((0, None),))
     if width == 3 or (stamps and width >= stamps + 3):
         return Columns(axes=(stamps, stamps + 1, stamps + 2))
+    if _like_counts(data):
+        raise InputError(f"its {width} columns of numbers from 0 up look like counts per epoch; {EPOCHS_ADVICE}")
     raise InputError(f"it has {width} columns and no header; add a first row that names time, x, y and z")

@@ -1,14 +1,22 @@
-"""What the lines above the data say, in the exports of ActiLife and of GENEActiv's software."""
+"""What the lines above the data say, in the exports of ActiLife, GENEActiv's software and Empatica."""
 
 import re
-from dataclasses import replace
+from contextlib import suppress
 from datetime import datetime, timedelta
+from itertools import islice
+from typing import NamedTuple
 
 from ....errors import InputError
 from ...assembly.rows import Rows, wall_seconds
+from ...limits import EPOCHS_ADVICE
+from ...timing.month_names import month_number
+from ...timing.numeric_times import is_unix_time
 from ...timing.zone_names import fixed_offset
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_EMPATICA_COUNTS_PER_G, _EMPATICA_RANGE_G = 64, 2.0
+_MOST_TITLES = 10
+#: A line with one value three times, and the blank lines before it.
+_THRICE = re.compile(r'[\s,;]{0,99}"?(\d[\d.,: T-]{0,40}?)"?(?:[ \t]*[,;\t|][ \t]*"?\1"?){2}[ ,;\t]*\n')
 
 
 def is_actilife(head: str) -> bool:
@@ -20,51 +28,64 @@ def is_geneactiv(head: str) -> bool:
 
 
 def check_actilife_is_raw(head: str) -> None:
-    period = re.search(r"(?i)epoch period \(hh:mm:ss\)\W+([\d:]+)", head[:2000])
+    period = re.search(r"(?i)(?:epoch|cycle) period \(hh:mm:ss\)\W+([\d:]+)", head[:2000])
     if period and period[1].strip("0:"):
-        raise InputError("it holds ActiLife's counts per epoch; export the raw data, or give the .gt3x file")
+        raise InputError(f"it holds ActiLife's counts per epoch; {EPOCHS_ADVICE}")
 
 
-def apply_actilife_header(header: str, rows: Rows) -> float:
-    """Return the start on the wall clock, in seconds."""
-    rows.format, rows.zeros_are_missing = "ActiLife CSV", True
+def apply_actilife_header(header: str, rows: Rows) -> None:
+    """The start comes only after the rows, since a column of times outranks it."""
+    rows.format, rows.actigraph = "ActiLife CSV", True
+    rows.date_order = _stated_date_order(header)
     if rate := re.search(r"(?i) at (\d+(?:[.,]\d+)?) ?Hz", header):
         rows.rate = float(rate[1].replace(",", "."))
-    if rows.options.date_order is None and (spelling := re.search(r"(?i)date format ([dm])", header)):
-        rows.options = replace(rows.options, date_order="dmy" if spelling[1] in "dD" else "mdy")
-    return wall_seconds(actilife_start(header, rows.options.date_order))
+
+
+def apply_actilife_start(header: str, rows: Rows) -> None:
+    if rows.clock == "elapsed" and rows.options.input_start is None:
+        rows.clock, rows.origin = "wall", wall_seconds(actilife_start(header, rows.options.date_order))
+        rows.used.add("date_order")
+
+
+def _stated_date_order(header: str) -> str | None:
+    spelling = re.search(r"(?i)date format ([dmy])", header)
+    return {"d": "dmy", "m": "mdy", "y": "ymd"}[spelling[1].lower()] if spelling else None
 
 
 def actilife_start(header: str, date_order: str | None) -> datetime:
     """The start on the wall clock. `date_order` outranks the format that the header states."""
-    if date_order is None and (spelling := re.search(r"(?i)date format ([dm])", header)):
-        date_order = "dmy" if spelling[1] in "dD" else "mdy"
     time = re.search(r"(?i)start time\W+(\d\d?)[:.](\d\d)(?:[:.](\d\d(?:\.\d+)?))? *([ap]m)?", header)
-    day = re.search(r"(?i)start date\W+(\w+)[-/. ]+(\w+)[-/. ]+(\d+)", header)
+    day = re.search(r"(?i)start date\W+(\w+)[-/. ]+([^-/., \n]+)[-/., ]+(\d+)", header)
     if not (time and day):
-        raise InputError("the start time or date in its ActiLife header cannot be read")
+        raise InputError("the start time or date in its ActiLife header cannot be read; give --input-start")
     hour = int(time[1]) % 12 + 12 * (time[4].lower() == "pm") if time[4] else int(time[1])
     since_midnight = timedelta(hours=hour, minutes=int(time[2]), seconds=float(time[3] or 0))
-    return _midnight(day[1], day[2], day[3], date_order) + since_midnight
+    return _midnight(day[1], day[2], day[3], date_order or _stated_date_order(header)) + since_midnight
 
 
 def _midnight(a: str, b: str, c: str, order: str | None) -> datetime:
     written = f"{a}/{b}/{c}"
-    try:
-        if len(a) == 4:
-            year, month, day = a, b, c
-        elif not b.isdigit() or order == "dmy" or (order is None and (a == b or int(a) > 12)):
-            day, month, year = a, b, c
-        elif order == "mdy" or int(b) > 12:
-            month, day, year = a, b, c
-        else:
-            raise ValueError
-        number = int(month) if month.isdigit() else _MONTHS.index(month[:3].lower()) + 1
-        return datetime(int(year) + 2000 * (len(year) == 2), number, int(day))
-    except (ValueError, OverflowError):
-        raise InputError(
-            f"the start date {written} does not fit the header's date format; give --date-order dmy or mdy"
-        ) from None
+    fields = {"ymd": (a, b, c), "dmy": (c, b, a), "mdy": (c, a, b)}
+    # What the date itself shows outranks a stated order, since a spreadsheet may have written it anew.
+    if not a.isdecimal():
+        orders = ["mdy"]
+    elif len(a) == 4 or (order == "ymd" and len(c) <= 2):
+        orders = ["ymd"]
+    elif not b.isdecimal():
+        orders = ["dmy"]
+    else:
+        orders = [order] if order in ("dmy", "mdy") else ["dmy", "mdy"]
+    dates = set()
+    for year, month, day in (fields[each] for each in orders):
+        number = int(month) if month.isdecimal() else month_number(month)
+        if number is None:
+            raise InputError(f"the month {month!r} in the start date {written} is unknown; give --input-start")
+        with suppress(ValueError, OverflowError):
+            dates.add(datetime(int(year) + 2000 * (len(year) <= 2), number, int(day)))
+    if len(dates) != 1:
+        fault = "could have the day or the month first" if dates else "does not fit the date format"
+        raise InputError(f"the start date {written} {fault}; give --date-order dmy, mdy or ymd, or --input-start")
+    return dates.pop()
 
 
 def apply_geneactiv_header(header: str, rows: Rows) -> None:
@@ -75,3 +96,28 @@ def apply_geneactiv_header(header: str, rows: Rows) -> None:
         rows.range_g = float(limit[1])
     if zone := re.search(r"(?i)time zone\W+(GMT *(?:[-+]?\d[\d:]*)?)", header):
         rows.zone = fixed_offset(zone[1])
+
+
+class EmpaticaHeader(NamedTuple):
+    """The E4's ACC.csv has its start in UTC above each of its three columns, and below that its rate."""
+
+    start: float
+    rate: float
+    #: Where the samples begin in the text.
+    end: int
+
+    def apply(self, rows: Rows) -> None:
+        rows.format, rows.rate, rows.clock, rows.origin = "Empatica E4 CSV", self.rate, "utc", self.start
+        rows.scale, rows.range_g = 1 / _EMPATICA_COUNTS_PER_G, _EMPATICA_RANGE_G
+
+
+def empatica_header(head: str) -> EmpaticaHeader | None:
+    """The start is in Unix time, or in later exports a date and time. A few lines of titles may come first."""
+    for line_start in islice(re.finditer(r"(?m)^", head), _MOST_TITLES):
+        if (first := _THRICE.match(head, line_start.start())) and (second := _THRICE.match(head, first.end())):
+            with suppress(ValueError):
+                start, rate = first[1].replace(",", "."), float(second[1].replace(",", "."))
+                seconds = wall_seconds(datetime.fromisoformat(start)) if ":" in start else float(start)
+                if is_unix_time(seconds):
+                    return EmpaticaHeader(seconds, rate, second.end())
+    return None

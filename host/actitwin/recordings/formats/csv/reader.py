@@ -1,22 +1,26 @@
 """Delimited text, parsed by Polars a few megabytes at a time."""
 
+import codecs
 import re
 from collections.abc import Iterator
-from datetime import UTC
 
 import polars as pl
 
 from ....errors import InputError
 from ....support import text
+from ...assembly.columns import zone_of_columns
 from ...assembly.rows import Rows
+from ...assembly.tables import collect_table
+from ...limits import MAX_BARREN_TEXT, Barren
 from ...options import Options
 from ...streams.pieces import CHUNK_BYTES, Source
-from ..tables import collect_table
 from .layout import BLANKS, COMMENT, SPACES, Layout, find_layout
 from .makers_headers import (
     apply_actilife_header,
+    apply_actilife_start,
     apply_geneactiv_header,
     check_actilife_is_raw,
+    empatica_header,
     is_actilife,
     is_geneactiv,
 )
@@ -25,38 +29,55 @@ _AXES = ("x", "y", "z")
 _GENEACTIV_EPOCH_COLUMNS = 12
 
 
-def read_csv(source: Source, head: str, codec: str, options: Options) -> Rows:
-    """`head` is the file's beginning, decoded."""
-    actilife = is_actilife(head)
-    if actilife:
+def read_csv(source: Source, options: Options) -> Rows:
+    codec = text.detect_encoding(source.head, options.encoding)
+    head = "".join(text.decode([source.head], codec))
+    if not text.trim(head):
+        raise InputError("it begins with nothing but blank lines, so it is not a table of samples")
+    rows = Rows("CSV", options)
+    if options.encoding and _family(codec) == _family(options.encoding):
+        rows.used.add("encoding")
+    if actilife := is_actilife(head):
         check_actilife_is_raw(head)
-    layout = find_layout(head)
-    rows = Rows("CSV", options, unit=layout.unit, zone=UTC if layout.time_is_utc else None)
+    elif empatica := empatica_header(head):
+        empatica.apply(rows)
+        head = "\n" * head.count("\n", 0, empatica.end) + head[empatica.end :]
+    layout = find_layout(head, _whole_lines(source, codec, skipped=0))
     preamble = "\n".join(layout.preamble)
-    stated_start = apply_actilife_header(preamble, rows) if actilife else None
+    rows.unit = layout.unit
+    if layout.names:
+        used = [layout.names[index] for index in (*layout.time, *layout.axes) if index < len(layout.names)]
+        rows.notes.append(f"The columns used are {', '.join(map(repr, used))}.")
+        rows.zone = zone_of_columns(used[: len(layout.time)], options)
+    if actilife:
+        apply_actilife_header(preamble, rows)
     if is_geneactiv(preamble):
         if layout.width >= _GENEACTIV_EPOCH_COLUMNS:
             raise InputError("it holds GENEActiv's means per epoch; export the raw data, or give the .bin file")
         rows.format = "GENEActiv CSV"
         apply_geneactiv_header(preamble, rows)
-    if layout.names:
-        used = ", ".join(
-            repr(layout.names[index]) for index in (*layout.time, *layout.axes) if index < len(layout.names)
-        )
-        rows.notes.append(f"The columns used are {used}.")
     collect_table(lambda: _frames(source, codec, layout, rows), rows, layout.time_unit)
-    if stated_start is not None and rows.clock == "elapsed":
-        rows.clock, rows.origin = "wall", stated_start
+    if actilife:
+        apply_actilife_start(preamble, rows)
     return rows
 
 
+def _family(codec: str) -> str:
+    return re.sub(r"-(sig|le|be)$", "", codecs.lookup(codec).name)
+
+
 def _frames(source: Source, codec: str, layout: Layout, rows: Rows) -> Iterator[pl.DataFrame]:
+    barren = Barren(MAX_BARREN_TEXT)
     for lines in _whole_lines(source, codec, len(layout.preamble)):
+        size = len(lines)
+        if "\n" * 8 in lines:  # Polars would make a row of each blank line.
+            lines = re.sub(r"\n\n+", "\n", lines)
         if layout.delimiter == SPACES:
             lines = re.sub(r"(?m)^ | $", "", re.sub(r"[ \t]+", " ", lines))
         frame = _parse_clean(lines, layout)
         if frame is None:
-            frame = _parse_untidy(lines, layout, blank_rows_count=not (layout.time or rows.zeros_are_missing))
+            frame = _parse_untidy(lines, layout, blank_rows_count=not (layout.time or rows.actigraph))
+        barren.passed(size, max(frame["time"].count(), frame["x"].count()) if layout.time else len(frame))
         if not lines.endswith("\n") and lines.count(layout.delimiter) in range(1, max(layout.axes)):
             cut = "The last line is cut short."
             rows.damage += [] if cut in rows.damage else [cut]
@@ -66,8 +87,9 @@ def _frames(source: Source, codec: str, layout: Layout, rows: Rows) -> Iterator[
 
 def _whole_lines(source: Source, codec: str, skipped: int) -> Iterator[str]:
     """Yield the text below the first `skipped` lines. A last line without an end comes on its own."""
-    rest = ""
+    rest, padding = "", Barren()
     for piece in text.decode(source.chunks(), codec):
+        padding.passed(len(piece), piece.count("\n") if "\x00" in piece else len(piece))
         rest += piece
         if skipped:
             *above, rest = rest.split("\n", skipped)
@@ -90,7 +112,7 @@ def _split(lines: str, layout: Layout, numeric: tuple[int, ...], quote: str | No
     return pl.read_csv(
         (layout.delimiter.join(schema) + "\n" + lines).encode(),
         schema=schema,
-        columns=sorted({*layout.axes, *layout.time}),
+        columns=sorted({*layout.axes, *layout.time, *layout.identity.values()}),
         separator=layout.delimiter,
         quote_char=quote,
         decimal_comma=layout.decimal_comma and layout.delimiter != ",",
@@ -100,6 +122,10 @@ def _split(lines: str, layout: Layout, numeric: tuple[int, ...], quote: str | No
 
 def _time(layout: Layout) -> pl.Expr:
     return pl.concat_str([pl.col(str(index)) for index in layout.time], separator=" ")
+
+
+def _identity(layout: Layout) -> dict[str, pl.Expr]:
+    return {role: pl.col(str(index)) for role, index in layout.identity.items()}
 
 
 def _parse_clean(lines: str, layout: Layout) -> pl.DataFrame | None:
@@ -113,7 +139,7 @@ def _parse_clean(lines: str, layout: Layout) -> pl.DataFrame | None:
     wanted = {axis: pl.col(str(index)) for axis, index in zip(_AXES, layout.axes, strict=True)}
     if layout.time:
         wanted["time"] = pl.col(str(layout.time[0])) if len(layout.time) == 1 else _time(layout)
-    frame = cells.select(**wanted)
+    frame = cells.select(**wanted, **_identity(layout))
     return frame if layout.time or not frame["x"].has_nulls() else None
 
 
@@ -139,6 +165,7 @@ def _parse_untidy(lines: str, layout: Layout, blank_rows_count: bool) -> pl.Data
     wanted = {axis: _number(cell, layout) for axis, cell in zip(_AXES, written, strict=True)}
     if layout.time:
         wanted["time"] = _number(_time(layout), layout) if layout.time_is_number else _time(layout)
+    wanted |= _identity(layout)
     garbled = [cell.is_not_null() & pl.col(axis).is_null() for axis, cell in zip(_AXES, written, strict=True)]
     remark = pl.any_horizontal(garbled) & (pl.sum_horizontal(pl.col(cells.columns).is_not_null()) == 1)
     return cells.with_columns(**wanted).filter(~remark).select(*wanted, garbled=pl.any_horizontal(garbled))

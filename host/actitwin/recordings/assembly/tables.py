@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 
 from ...errors import DataWarning, InputError
 from ..arrays import on_all_axes
-from ..assembly.rows import Rows
 from ..timing.numeric_times import understand_numbers
-from ..timing.text_times import AmbiguousDateError, TextTimes
+from ..timing.text_times import FIRST_FIELD, AmbiguousDateError, TextTimes
 from ..timing.zone_names import fixed_offset
+from .rows import Rows
 
 #: Starts a pass over chunks with the float columns x, y and z, and perhaps `time`. A boolean column
 #: `garbled` marks the rows in which an axis held something other than a number or a blank.
+#: Text columns `subject` and `device` say whose the rows are.
 Frames = Callable[[], Iterator[pl.DataFrame]]
 ToSeconds = Callable[[pl.Series], NDArray[np.float64]]
 _FOOTER_ROWS = 10
@@ -47,15 +48,33 @@ def collect_table(frames: Frames, rows: Rows, time_unit: str | None = None) -> N
             frame, xyz, seconds = frame.filter(kept), xyz[kept], seconds[kept]
         if "garbled" in frame:
             garbled += int(frame["garbled"].sum())
+        _note_identity(frame, rows)
         rows.add(xyz, seconds)
+    rows.flush()
     if footers:
         rows.notes.append(f"Rows at the end without a time, such as totals, were left out: {footers}.")
-    if garbled:
-        rows.damage.append(f"Rows with something other than a number for an axis count as missing: {garbled:,}.")
+    rows.report_damage("Rows with something other than a number for an axis count as missing", garbled)
     if undated > len(rows.samples):
         raise InputError("most of its times cannot be read; write them as 2024-03-01 14:30:00.250")
-    if undated:
-        rows.damage.append(f"Rows whose time cannot be read were left out: {undated:,}.")
+    rows.report_damage("Rows whose time cannot be read were left out", undated)
+
+
+def _note_identity(frame: pl.DataFrame, rows: Rows) -> None:
+    def named(column: str) -> list[str]:
+        if column not in frame:
+            return []
+        # A leading apostrophe keeps a spreadsheet from taking a name for a formula.
+        names = frame[column].filter(frame["x"].is_not_null()).unique(maintain_order=True).str.strip_chars(" '")
+        return list(filter(None, names))
+
+    for subject in named("subject"):
+        rows.subject = rows.subject or subject
+        if subject.casefold() != rows.subject.casefold():
+            raise InputError(
+                f"it holds the samples of several subjects ({rows.subject!r}, {subject!r}), which must not be "
+                "joined; save each subject's rows in a file of their own"
+            )
+    rows.device = rows.device or next(iter(named("device")), None)
 
 
 def _choose_clock(first: pl.Series, frames: Frames, rows: Rows, unit: str | None) -> ToSeconds | None:
@@ -86,10 +105,14 @@ def _clock(first: pl.Series, every_chunk: Callable[[], Iterable[pl.Series]], row
         rows.clock = numbers.clock
         rows.notes.append(numbers.note)
         return lambda times: numbers.seconds(_floats(times))
-    texts = TextTimes(first.cast(pl.String), rows.options.date_order, every_chunk)
+    texts = TextTimes(first.cast(pl.String), rows.options.date_order or rows.date_order, every_chunk)
     rows.clock, rows.zone = texts.clock, texts.zone or rows.zone
     if texts.date_order:
-        rows.notes.append(f"Dates have the {'day' if texts.date_order == 'dmy' else 'month'} first.")
+        rows.notes.append(f"Dates have the {FIRST_FIELD[texts.date_order]} first.")
+        if texts.date_order == rows.options.date_order:
+            rows.used.add("date_order")
+    if texts.unpadded:
+        rows.notes.append("Milliseconds are written without leading zeros, so .40 stands for 0.040 s.")
     return lambda times: texts.seconds(times.cast(pl.String))
 
 

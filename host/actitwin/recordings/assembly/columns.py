@@ -2,12 +2,17 @@
 
 import re
 import unicodedata
+import warnings
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import tzinfo
 
-from ...errors import InputError
-from ..assembly.units import unit_named
+from ...errors import DataWarning, InputError
+from ..limits import EPOCHS_ADVICE
+from ..options import Options
+from ..timing.zone_names import hints_at_zone, zone_in
+from .units import unit_named
 
 _ACCELERATION = re.compile(r"acc|^a$|^gf$|gforce|beschleun|acel|gyorsul")
 _OTHER_SENSOR = re.compile(r"gyr|^mag|rot|orient|angle|angular|quat|^pos|veloc|^grav|^(m|b|w|q|rad|ut|deg)$")
@@ -18,6 +23,8 @@ _TIME_WORD = re.compile(
     r"zeitstempel|temps|heure|tiempo|hora|tempo|tijd|ido)$"
 )
 _DATE_WORDS = {"date", "datum", "fecha", "day"}
+_IDENTITY = {"subject": "subject", "participant": "subject", "device": "device"}
+_EPOCH_WORDS = {"activity", "counts", "steps", "magnitude", "coverage", "enmo", "svm", "pim", "zcm"}
 _TIME_UNITS = {
     "s": ("s", "sec", "secs", "second", "seconds"),
     "ms": ("ms", "msec", "millis", "millisecond", "milliseconds"),
@@ -36,14 +43,14 @@ class Columns:
     #: Columns that may hold the time, the likeliest first, each with the unit in its name.
     times: tuple[tuple[int, str | None], ...] = ()
     date: int | None = None
-    #: A time column's name says UTC.
-    utc: bool = False
+    #: The columns `subject` and `device`, as far as there are any.
+    identity: dict[str, int] = field(default_factory=dict)
 
 
 def find_columns(names: Sequence[str]) -> Columns | None:
     """None if the names do not include the three axes of an accelerometer."""
     sensors: dict[tuple[str, ...], list[tuple[str, int, str | None]]] = defaultdict(list)
-    times, date, utc = [], None, False
+    times, date, identity = [], None, {}
     for index, name in enumerate(names):
         words, unit = _words_and_unit(name)
         axes = [word for word in words if word in ("x", "y", "z")]
@@ -51,9 +58,10 @@ def find_columns(names: Sequence[str]) -> Columns | None:
             sensors[tuple(word for word in words if word != axes[0])].append((axes[0], index, unit))
         elif any(_TIME_WORD.search(word) for word in words) and "zone" not in words:
             times.append((not any("time" in word for word in words), index, time_unit(name)))
-            utc |= "utc" in _words(name)
         elif date is None and _DATE_WORDS.intersection(words):
             date = index
+        elif role := _IDENTITY.get("".join(words).removesuffix("id")):
+            identity[role] = index
     complete = {stem: sorted(found, key=lambda f: f[:2]) for stem, found in sensors.items() if _has_all_axes(found)}
     if not complete:
         return None
@@ -70,8 +78,27 @@ def find_columns(names: Sequence[str]) -> Columns | None:
         unit=units.pop() if units else None,
         times=tuple((index, unit) for _, index, unit in sorted(times, key=lambda time: time[:2])),
         date=date,
-        utc=utc,
+        identity=identity,
     )
+
+
+def missing_axes(names: Sequence[str], like_counts: bool = False) -> InputError:
+    """The refusal of a table without the three axes. `like_counts` says that its values are whole and not negative."""
+    listed = f"its columns ({', '.join(names[:12])})"
+    if like_counts or any(_EPOCH_WORDS.intersection(_words(name)) for name in names):
+        return InputError(f"{listed} hold counts or other values per epoch, and no x, y and z; {EPOCHS_ADVICE}")
+    return InputError(f"{listed} do not include x, y and z; name the axes so")
+
+
+def zone_of_columns(names: Sequence[str], options: Options) -> tzinfo | None:
+    """The zone that the names of the time columns state. Warns of one that cannot be understood."""
+    for name in names:
+        if zone := zone_in(name):
+            return zone
+        if hints_at_zone(name) and options.zone is None:
+            message = f"the zone in the column name {name!r} is unknown or ambiguous; name it with --input-zone"
+            warnings.warn(message, DataWarning, stacklevel=2)
+    return None
 
 
 def time_unit(name: str) -> str | None:
