@@ -29,17 +29,18 @@ def metrics(
 ) -> None:
     """Compute signals from recordings with the ideal reference."""
     method = options.method()
-    from ..export.measured import measure, write_measured
+    from ..export.measured import measure_each, write_measured
     from ..export.writers import choose_format
     from ..support.batch import run_batch
 
-    refuse_overwriting(output, *recordings)
+    refuse_overwriting(output, *recordings, *filter(None, [options.calibration]))
     format = choose_format(output, format, ("csv", "parquet", "awd")[: 3 if len(recordings) == 1 else 2])
-    batch = run_batch(partial(measure, reading.read, method), recordings, **asdict(cohort))
-    if batch.results:
-        write_measured(batch.results, output, format, name_files=len(recordings) > 1)
-        say(f"wrote {output}: {sum(len(each.rows) for _, each in batch.results):,} epochs")
-    damaged = any(each.method["damage"] for _, each in batch.results)
+    batch = run_batch(partial(measure_each, reading.read_each, method), recordings, **asdict(cohort))
+    results = [(path, each) for path, subjects in batch.results for each in subjects]
+    if results:
+        write_measured(results, output, format, name_files=len(recordings) > 1)
+        say(f"wrote {output}: {sum(len(each.rows) for _, each in results):,} epochs")
+    damaged = any(each.method["damage"] for _, each in results)
     finish(batch.failures, len(batch.results), FAILED if damaged else SUCCESS)
 
 

@@ -120,7 +120,7 @@ REFUSED = {
     ),
     "Parquet file is cut short": PARQUET[:-20],
     "save the sheet as CSV": zipped("[Content_Types].xml"),
-    "unzip it": zipped("data.csv"),
+    "not raw acceleration": zipped("data.csv"),
 }
 
 

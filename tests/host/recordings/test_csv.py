@@ -140,7 +140,7 @@ def test_missing_samples_keep_their_place(read, cells, timed):
     lines[101] = re.sub(r"([^,]*,){2}[^,]*$", cells, lines[101])
     expected = XYZ.copy()
     expected[100] = np.nan
-    assert_array_equal(dense(read("\n".join(lines), input_rate=50)), expected)
+    assert_array_equal(dense(read("\n".join(lines), input_rate=50, bridge=0)), expected)
 
 
 @pytest.mark.parametrize("cell", ["#DIV/0!", "oops", '"', "-9999"])
@@ -150,7 +150,7 @@ def test_a_garbled_cell_costs_its_row_with_a_warning(read, cell):
     expected = XYZ.copy()
     expected[100] = np.nan
     with pytest.warns(DataWarning, match="count as missing"):
-        assert_array_equal(dense(read("\n".join(lines), input_rate=50)), expected)
+        assert_array_equal(dense(read("\n".join(lines), input_rate=50, bridge=0)), expected)
 
 
 def test_a_cut_last_line_is_reported(read):

@@ -39,6 +39,7 @@ def device_recordings(draw):
     return rate, xyz
 
 
+@pytest.mark.filterwarnings("ignore:.*where gravity would give")  # Some of these movements are violent.
 @settings(max_examples=120)
 @given(device_recordings(), st.sampled_from(["absent rows", "empty cells", "parquet", "actilife"]))
 def test_raw_exports_read_back(read, device_recording, layout):
@@ -106,7 +107,7 @@ def test_more_rows_absent_than_present(read):
     xyz = movement(3000)
     xyz[1:-1][np.random.default_rng(0).random(2998) < 0.6] = np.nan
     present = np.isfinite(xyz[:, 0])
-    assert_array_equal(dense(read(table(iso(np.arange(3000)[present] / 100), xyz[present]))), xyz)
+    assert_array_equal(dense(read(table(iso(np.arange(3000)[present] / 100), xyz[present]), bridge=0)), xyz)
 
 
 def test_packets_stamped_on_arrival_are_not_gaps(read):
@@ -157,7 +158,7 @@ def test_gaps_and_filler_across_block_edges(read):
     written[499_000:501_000] = 0
     frame = pl.DataFrame(written[slots], schema=["x", "y", "z"]).with_columns(time=slots / 100)
     xyz[np.r_[250_000:250_003, 400_000, 499_000:501_000]] = np.nan
-    assert_array_equal(dense(read(frame.write_csv())), xyz)
+    assert_array_equal(dense(read(frame.write_csv(), bridge=0)), xyz)
 
 
 @pytest.mark.parametrize("error", [86400 * 9000, -86400 * 9000, 5])

@@ -53,9 +53,8 @@ def idle_sleep_rows(rows: Rows, found: Survey, rate: float, name: str) -> Runs:
     # Only ActiLife's own layout says that the device was an ActiGraph. Elsewhere, that is for the user to say.
     if not len(runs) or choice == "missing" or (choice is None and rows.actigraph):
         return runs
-    finding = (
-        f"{np.diff(runs).sum() / len(rows.samples):.0%} of the rows repeat a value, like an ActiGraph's idle sleep"
-    )
+    share = np.diff(runs).sum() / len(rows.samples)
+    finding = f"{share:.0%} of the rows repeat a value, like an ActiGraph's idle sleep"
     rows.notes.append(f"{finding}, and count as samples.")
     if choice is None:
         advice = "they count as samples unless you give --idle-sleep missing"

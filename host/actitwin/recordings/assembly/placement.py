@@ -124,9 +124,8 @@ class Placement:
         rate, length = self.timeline.rate, self.timeline.length
         edges = np.arange(0, length / rate + _TALLY_SECONDS, _TALLY_SECONDS, dtype=np.float64)
         count = int(np.maximum(np.rint(np.diff(self._tally(edges)) * rate), 0).sum())
-        finding = (
-            f"{count:,} samples ({100 * count / length:.2g} %) were interpolated, in losses of up to {longest:g} s"
-        )
+        share = 100 * count / length
+        finding = f"{count:,} samples ({share:.3g} %) were interpolated, in losses of up to {longest:g} s"
         if count:
             self._rows.notes.append(f"{finding}. They do not count towards `coverage`.")
         if count >= _NOTABLE_SHARE * length and self._rows.options.bridge is None:

@@ -60,7 +60,7 @@ def insist(claim: Claim, found: Survey, name: str) -> None:
     """For a claim that holds whatever gravity says: warn if the two disagree."""
     if not claim.fits(found, _USUAL_GRAVITY):
         warnings.warn(
-            f"{name}: with values {claim.meaning}, going by {claim.source}, the mean acceleration is "
+            f"{name}: its values are {claim.meaning}, going by {claim.source}, so the mean acceleration is "
             f"{found.gravity / claim.one_g:.2g} g, where gravity would give 1 g; the unit is wrong, the sensor is "
             "faulty or saturated, or gravity was removed, and most metrics will be wrong",
             DataWarning,
@@ -109,7 +109,7 @@ def _without_saturation(candidates: list[Claim], found: Survey, name: str) -> Su
 def _why_not_gravity(claim: Claim | None, found: Survey) -> str:
     if claim and claim.source == "--scale":
         return (
-            f"with values {claim.meaning} the mean acceleration is {found.gravity / claim.one_g:.3g} g, where gravity "
+            f"if its values are {claim.meaning}, the mean acceleration is {found.gravity / claim.one_g:.3g} g, where gravity "
             f"would give 1 g; {_scale_advice(found)}. To read the file as it is, add --unit g"
         )
     if found.whole_numbers and found.least == 0:
@@ -131,7 +131,7 @@ def _why_not_gravity(claim: Claim | None, found: Survey) -> str:
         finding = f"{claim.source} says {meaning}, but the mean acceleration is {found.gravity:.4g}, not gravity's size"
     if units:
         return f"{finding}; give --unit {units[0]} if that is its unit, or else {_scale_advice(found)}"
-    return f"{finding}; {_scale_advice(found)}. To read the file as it is, give --unit"
+    return f"{finding}; {_scale_advice(found)}. To read the file as it is, give --unit g"
 
 
 def _scale_advice(found: Survey) -> str:

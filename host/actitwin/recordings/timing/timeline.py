@@ -52,9 +52,8 @@ def fit_timeline(marks: Spill, rows: int, cadence: Cadence, nominal: float | Non
     band = float((high - low).max())
     steady = band <= max(_STEADY_BAND, 2 * period + 3 * cadence.jitter)
     if period > 1 / MIN_RATE + _RESOLUTION:
-        raise InputError(
-            f"its rows lie {period:.3g} s apart, like epochs, and the rate must be from {MIN_RATE:g} Hz; {EPOCHS_ADVICE}"
-        )
+        finding = f"its rows lie {period:.3g} s apart, like epochs, but the rate must be from {MIN_RATE:g} Hz"
+        raise InputError(f"{finding}; {EPOCHS_ADVICE}")
     rate = check_rate(_roundest_rate(period, longest, band if steady else 0.0, nominal))
 
     first_rows = firsts[:, 0].astype(np.int64)
