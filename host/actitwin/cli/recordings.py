@@ -10,6 +10,7 @@ from typer import Option
 
 from ..export.overwriting import refuse_overwriting
 from ..signals import DEVICE_RATES, SIGNALS
+from .analysis_options import warn_of_unused
 from .options import Cohort, MethodOptions, Output, grouped
 from .output import FAILED, SUCCESS, finish, say
 from .reading_options import Reading
@@ -29,6 +30,7 @@ def metrics(
 ) -> None:
     """Compute signals from recordings with the ideal reference."""
     method = options.method()
+    warn_of_unused(method)
     from ..export.measured import measure_each, write_measured
     from ..export.writers import choose_format
     from ..support.batch import run_batch

@@ -1,5 +1,6 @@
 import io
 import tracemalloc
+import warnings
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
@@ -39,7 +40,6 @@ def device_recordings(draw):
     return rate, xyz
 
 
-@pytest.mark.filterwarnings("ignore:.*where gravity would give")  # Some of these movements are violent.
 @settings(max_examples=120)
 @given(device_recordings(), st.sampled_from(["absent rows", "empty cells", "parquet", "actilife"]))
 def test_raw_exports_read_back(read, device_recording, layout):
@@ -55,7 +55,9 @@ def test_raw_exports_read_back(read, device_recording, layout):
     else:
         frame = pl.DataFrame(xyz, schema=["x", "y", "z"]).with_columns(time=pl.Series(moments(seconds)))
         content = parquet(frame.filter(present))
-    recording = read(content)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*where gravity would give")  # Some of these movements are violent.
+        recording = read(content)
     assert (recording.rate, recording.start) == (rate, START)
     assert_array_equal(dense(recording), xyz)
 

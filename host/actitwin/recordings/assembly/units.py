@@ -109,8 +109,8 @@ def _without_saturation(candidates: list[Claim], found: Survey, name: str) -> Su
 def _why_not_gravity(claim: Claim | None, found: Survey) -> str:
     if claim and claim.source == "--scale":
         return (
-            f"if its values are {claim.meaning}, the mean acceleration is {found.gravity / claim.one_g:.3g} g, where gravity "
-            f"would give 1 g; {_scale_advice(found)}. To read the file as it is, add --unit g"
+            f"if its values are {claim.meaning}, the mean acceleration is {found.gravity / claim.one_g:.3g} g, where "
+            f"gravity would give 1 g; {_scale_advice(found)}. To read the file as it is, add --unit g"
         )
     if found.whole_numbers and found.least == 0:
         return (
