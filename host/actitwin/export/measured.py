@@ -31,10 +31,6 @@ class Measured(NamedTuple):
     device: str | None
 
 
-def measure(read: Callable[[Path], Recording], method: Method, path: Path) -> Measured:
-    return _measure(read(path), method, path)
-
-
 def measure_each(read_each: Callable[[Path], list[Recording]], method: Method, path: Path) -> list[Measured]:
     """The epochs of each subject in the file. Raises InputError if it cannot be read, or the method not applied."""
     return [_measure(recording, method, path) for recording in read_each(path)]

@@ -2,7 +2,7 @@ import csv
 import json
 import warnings
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -21,6 +21,7 @@ from actitwin import (
     from_array,
     read_dump,
     read_recording,
+    validate,
 )
 from actitwin.export.writers import write_table
 from tests.support.cli import actitwin
@@ -118,6 +119,77 @@ def test_two_subjects_on_one_device_stay_apart(tmp_path):
     assert counted == [(each.header.session, each.length) for each in read_dump(dump).segments[:2]]
     assert "session 3 of" in actitwin("export", dump, "--raw", "--session", 3, "-o", tmp_path / "out.csv").err
     assert [actitwin("validate", dump, "--session", session).status for session in (2, 3, 4)] == [0, 3, 2]
+
+
+@pytest.fixture(scope="module")
+def two_subjects(tmp_path_factory):
+    with Twin() as twin:
+        for subject in ("=P1", "P2"):
+            twin.client().start(Settings(subject=subject, epoch=10), until=twin.now + timedelta(seconds=40))
+            twin.advance(50)
+        twin.client().download(path := tmp_path_factory.mktemp("two") / "a.dump")
+        return path, twin.client().identify().device
+
+
+@pytest.mark.parametrize("command", ["export", "export --raw", "metrics --epoch 10"])
+def test_every_table_ends_in_subject_and_device(two_subjects, command, tmp_path):
+    path, device = two_subjects
+    assert read_dump(path).subjects == ["=P1", "P2"]
+    assert actitwin(*command.split(), path, "-o", tmp_path / "a.csv").status == 0
+    table = pl.read_csv(tmp_path / "a.csv", infer_schema=False)
+    assert table.columns[-2:] == ["subject", "device"]
+    assert table.select("subject", "device").unique(maintain_order=True).rows() == [("'=P1", device), ("P2", device)]
+    assert table.filter(subject="'=P1")["time"].max() < table.filter(subject="P2")["time"].min()
+
+
+@pytest.mark.parametrize("command", ["export --format awd", "export --format ggir", "metrics --format awd --epoch 10"])
+def test_layouts_that_would_merge_subjects_refuse(two_subjects, command, tmp_path):
+    arguments = (*command.split(), two_subjects[0], "-o", tmp_path / "out")
+    refused = actitwin(*arguments)
+    assert (refused.status, "--session" in refused.err, (tmp_path / "out").exists()) == (2, True, False)
+    assert actitwin(*arguments, "--session", 2).status == 0
+
+
+def test_info_shows_the_schedule_and_names_the_options_that_it_cannot_use(two_subjects):
+    path, _ = two_subjects
+    schedule = json.loads(actitwin("info", path, "--json").out)["sessions"][0]["schedule"]
+    assert schedule["stop"].startswith("2026-01-01T00:00:40")
+    run = actitwin("info", path, "--unit", "mg")
+    assert f"schedule  from {schedule['start']} until {schedule['stop']}" in run.out
+    assert "--unit" in run.err
+
+
+def test_what_follows_a_power_cut_is_dated_where_the_dump_can_and_the_rest_is_counted(tmp_path):
+    with Twin() as twin:
+        twin.client().start(Settings(epoch=10, zone="UTC"))
+        for _ in range(2):
+            twin.advance(61)
+            twin.cut_power()
+            twin.advance(2)
+            twin.restore_power()
+        twin.advance(61)
+        twin.client().download(dump := tmp_path / "a.dump")
+    assert "are undated" in actitwin("export", dump, "-o", tmp_path / "a.csv").err
+    table = pl.read_csv(tmp_path / "a.csv")
+    assert table.filter(pl.col("time").is_null()).equals(table.filter(segment=2))
+    with pytest.warns(DataWarning, match="left out 60 s of"):
+        recording = read_recording(dump)
+    assert recording.length / recording.rate == pytest.approx(177, abs=1)
+
+
+def test_a_long_segment_read_in_pieces_gives_the_same_table(tmp_path, monkeypatch):
+    whole = dump_of(tmp_path, epoch=2)
+    expected, values = epoch_table(whole), whole.segments[0].epochs.values
+    for module in ("dump.model", "dump.segments", "export.tables"):
+        monkeypatch.setattr(f"actitwin.{module}.EPOCHS_AT_ONCE", 7)
+    dump = read_dump(tmp_path / "a.dump")
+    coded = dump.segments[0].epochs.values
+    assert (isinstance(coded, np.ndarray), coded.shape) == (False, values.shape)
+    for which in (np.s_[:], np.s_[3], np.s_[4, 1], np.s_[5:30, 2], np.s_[0:0], values[:, 0] % 2 == 0, [9, 1]):
+        assert np.array_equal(coded[which], values[which])
+    export_dump(dump, tmp_path / "a.parquet")
+    assert pl.read_parquet(tmp_path / "a.parquet").equals(expected)
+    assert validate(dump).passed
 
 
 def test_a_wrong_clock_that_would_reorder_segments_is_reported(tmp_path):
