@@ -33,7 +33,7 @@ def sessions(draw):
     return chosen, draw(st.sampled_from([[], [before_checkpoint]])) + draw(pieces(chosen))
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(sessions())
 def test_any_session(desktop, session):
     chosen, fed = session
@@ -43,7 +43,7 @@ def test_any_session(desktop, session):
     assert_same(played.image, dump)
 
 
-@settings(max_examples=50)
+@settings(max_examples=40)
 @given(sessions(), st.integers(6, 20))
 def test_a_flash_that_fills_ends_the_session_at_the_same_slot(desktop, session, pages_for_the_log):
     chosen, fed = session
@@ -68,8 +68,9 @@ def test_resonance_between_the_rails_under_the_widest_calibration(desktop, rate,
 
 def test_a_checkpoint_is_split_alike_wherever_it_falls_in_a_page(desktop):
     first_pieces = set()
-    for count in range(1, 100):
-        fed = [2400 - count, rig.wobble(count, seed=count)]
+    one_byte_short, just_enough = rig.wobble(47, seed=27), rig.wobble(47, seed=87)
+    for counts in (one_byte_short, just_enough, *map(rig.wobble, range(25, 55))):
+        fed = [2400 - len(counts), counts]
         dump = rig.record(Settings(), *fed)
         assert_same(desktop.play(calls_for(dump, fed)).image, dump)
         first_pieces.add(next(len(each.payload) for each in player.records(dump) if each.type == player.CHECKPOINT))

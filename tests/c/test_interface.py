@@ -45,6 +45,7 @@ REFUSED = {
     "noise over 1 g": (with_entry(OPTIONS, struct.pack("<iiB", 0, 64001, 1)), Status.MALFORMED),
     "no band-pass": (with_entry(FILTER, HIGH), Status.MALFORMED),
     "no high-pass": (with_entry(FILTER, BAND), Status.MALFORMED),
+    "half a filter": (with_entry(FILTER, BAND, HIGH[:8]), Status.MALFORMED),
     "a shift of 31": (with_entry(FILTER, BAND, HIGH[:-1] + b"\x1f"), Status.MALFORMED),
     "a scale past its limit": (with_entry(CALIBRATION, struct.pack("<9h", 4917, *[0] * 8)), Status.MALFORMED),
     "the device's own entry": (with_entry(1, bytes(51)), Status.MALFORMED),

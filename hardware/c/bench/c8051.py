@@ -17,11 +17,13 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import actitwin
-from actitwin import ActitwinError, InputError, cli
+from actitwin import InputError, cli
+from actitwin.cli.output import FAILED, UNUSABLE
 from actitwin.export.overwriting import refuse_overwriting
 from actitwin.support.files import whole_file
 
 from . import machines, player
+from .command import exit_status
 from .player import Status
 
 _BUILD = Path("build/c8051")
@@ -30,7 +32,6 @@ _CLOCKS_AN_INSTRUCTION = 4  # Most take one or two. s51 does not model this, so 
 _SYNTHETIC = [("sitting", 1), ("walking", 2), ("running", 1), ("sleep", 1)]
 _SYNTHETIC_RATE = 10
 _SYNTHETIC_GAP = slice(1000, 1050)
-_FAILED, _UNUSABLE = 1, 2
 _REFUSALS = {
     Status.UNSUPPORTED: "the C library has only the seven default signals, and a fixed threshold",
     Status.NO_MEMORY: "the chip has room for 600 samples of mad_ufm: shorten the epoch, or leave that signal out",
@@ -55,7 +56,7 @@ def _emulate(recording: Path, dump: Path, options: list[str]) -> int:
     except SystemExit as ended:
         status = int(ended.code or 0)
     if not dump.exists():
-        sys.exit(status or _UNUSABLE)
+        sys.exit(status or UNUSABLE)
     return status
 
 
@@ -88,9 +89,8 @@ def _print_costs(chip: machines.C8051, calls: list[bytes], costs: machines.Costs
     )
 
 
-def run(recording: Path, image: Path, options: list[str], folder: Path) -> int:
+def _run(recording: Path, image: Path, options: list[str], folder: Path) -> int:
     """Writes `image`, working in `folder`. Returns the exit status, or raises ActitwinError for unusable input."""
-    refuse_overwriting(image, recording, writes_replay=True)
     with whole_file(image) as scratch:
         status = _emulate(recording, firmwares := folder / "firmware.dump", options)
         expected, settings = firmwares.read_bytes(), actitwin.read_dump(firmwares).segments[0].settings
@@ -101,35 +101,35 @@ def run(recording: Path, image: Path, options: list[str], folder: Path) -> int:
         if not settings.raw:
             _emulate(recording, firmwares := folder / "with-samples.dump", [*options, "--raw"])
         calls = _calls_that_repeat(expected, firmwares)
+        print(f"running {len(calls):,} calls of the library in s51, at about 100 a second", file=sys.stderr)
         played, costs = chip.play(calls)
         scratch.write_bytes(played.image)
     _print_costs(chip, calls, costs, settings.rate)
     if played.image != expected or set(played.statuses) != {Status.OK}:
         print(f"FAILED: {image} is not what the Python firmware writes", file=sys.stderr)
-        return _FAILED
+        return FAILED
     print(f"wrote {image}, which equals the Python firmware's dump byte for byte")
     return status
 
 
+def _make(recording: Path | None, image: Path, options: list[str]) -> int:
+    machines.require("sdcc", "s51")
+    if not recording or image.parent == _BUILD:
+        _BUILD.mkdir(parents=True, exist_ok=True)
+    recording = recording or _write_synthetic()
+    refuse_overwriting(image, recording, writes_replay=True)
+    with TemporaryDirectory() as folder:
+        status = _run(recording, image, options, Path(folder))
+    print("check it with:", shlex.join(["actitwin", "validate", str(image), "--against", str(recording)]))
+    return status
+
+
 def main(arguments: list[str]) -> int:
-    parser = argparse.ArgumentParser(
-        prog="make c8051", epilog="Other options go to `actitwin emulate`.", allow_abbrev=False
-    )
+    parser = argparse.ArgumentParser("make c8051", epilog="Other options go to `actitwin emulate`.", allow_abbrev=False)
     parser.add_argument("--recording", type=Path, help="by default five synthetic minutes")
     parser.add_argument("--image", "--output", "-o", type=Path, default=_BUILD / "out.dump")
     asked, options = parser.parse_known_args(arguments)
-    try:
-        machines.require("sdcc", "s51")
-        if not asked.recording or asked.image.parent == _BUILD:
-            _BUILD.mkdir(parents=True, exist_ok=True)
-        recording = asked.recording or _write_synthetic()
-        with TemporaryDirectory() as folder:
-            status = run(recording, asked.image, options, Path(folder))
-    except (ActitwinError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
-        return _UNUSABLE
-    print("check it with:", shlex.join(["actitwin", "validate", str(asked.image), "--against", str(recording)]))
-    return status
+    return exit_status(lambda: _make(asked.recording, asked.image, options))
 
 
 if __name__ == "__main__":

@@ -11,16 +11,16 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from actitwin import ActitwinError, InputError
+from actitwin import InputError
 from actitwin.export.overwriting import refuse_overwriting
 from actitwin.support.files import whole_file
 
 from . import machines, player
+from .command import exit_status
 
 _EPOCH_HEAD = struct.Struct("<IHHB")
 _LEB128_BITS = 7
 _LEB128_MORE = 0x80
-_UNUSABLE = 2
 
 
 def _calls(vectors: Path, configuration: bytes) -> list[bytes]:
@@ -60,20 +60,16 @@ def write_epochs(library: machines.Desktop, vectors: Path, epochs: Path) -> None
                 table.writerow([_EPOCH_HEAD.unpack_from(payload)[0], *_integers(payload[_EPOCH_HEAD.size :])])
 
 
-def main(arguments: list[str]) -> int:
-    parser = argparse.ArgumentParser(prog="make c-vectors")
-    parser.add_argument("vectors", type=Path)
-    parser.add_argument("epochs", type=Path)
-    asked = parser.parse_args(arguments)
-    try:
-        with TemporaryDirectory() as folder:
-            write_epochs(machines.Desktop(Path(folder)), asked.vectors, asked.epochs)
-    except ActitwinError as error:
-        print(f"error: {error}", file=sys.stderr)
-        return _UNUSABLE
-    print(f"wrote {asked.epochs}")
+def _make(vectors: Path, epochs: Path) -> int:
+    with TemporaryDirectory() as folder:
+        write_epochs(machines.Desktop(Path(folder)), vectors, epochs)
+    print(f"wrote {epochs}")
     return 0
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    parser = argparse.ArgumentParser("make c-vectors")
+    parser.add_argument("vectors", type=Path)
+    parser.add_argument("epochs", type=Path)
+    asked = parser.parse_args()
+    sys.exit(exit_status(lambda: _make(asked.vectors, asked.epochs)))
