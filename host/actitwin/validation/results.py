@@ -227,7 +227,7 @@ def worst_of(outcomes: Iterable[Outcome]) -> Outcome:
 
 
 def _heading(name: str, outcome: str, summary: str) -> str:
-    return f"  {name:<10} {outcome:<12} {summary}"
+    return f"  {name:<10} {outcome:<12} {summary}".rstrip()
 
 
 def _listed(shown: Sequence[Finding], count: int) -> Iterator[str]:

@@ -92,6 +92,12 @@ def test_epochs_alone_show_what_they_can(name, signals):
     assert WRONG[name][2] in str(finding)
 
 
+@pytest.mark.parametrize("name", ["gain 0.5", "10 bits", "every sample twice"])
+def test_a_table_is_enough_to_show(name):
+    counts = np.rint(WRONG[name][0](to_counts(samples(synthetic("still", 300))))).astype(np.int16)
+    assert only_finding(record(SOUND, counts)).kind == WRONG[name][1]
+
+
 def test_what_epochs_cannot_show_is_not_claimed():
     assert check_health(device("8 bits", EPOCHS_ONLY)).not_checked == [
         "dead axis",

@@ -90,7 +90,7 @@ class Health:
             "coverage": "coverage {:.2%}",
             "gravity_g": "gravity {:.2f} g",
             "noise_mg": "noise at most {:.1f} mg",
-            "clock_ppm": "clock {:+,.0f} ppm",
+            "clock_ppm": "clock {:+z,.0f} ppm before --correct-drift",
         }
         return ", ".join(form.format(self.measured[name]) for name, form in forms.items() if name in self.measured)
 

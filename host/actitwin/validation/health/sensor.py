@@ -50,11 +50,13 @@ _BITS_SECONDS = 300
 #: Chance alone leaves this many bits equal once in a million times.
 _BITS_OF_EVIDENCE = 20
 
-#: Of the jumps. A sound sensor repeats a sample after fewer than one in a thousand.
-_ECHO_SHARE, _LEAST_ECHOES = 0.05, 10
-#: A coarse sensor often does so by chance.
-_ECHO_SHARE_IF_COARSE = 0.9
-_LEAST_JUMPS, _REPEATS_SECONDS, _REPEATS_SHARE = 3, 60, 0.5
+#: Of the jumps. Noise keeps a sound sensor from repeating a sample after one, unless it is coarse.
+_REPEATED_SHARE, _REPEATED_SHARE_IF_COARSE = 0.05, 0.9
+#: A lone jump may be the device being put down.
+_LEAST_JUMPS, _LEAST_REPEATS = 3, 10
+#: Noise that changes this share of the samples often changes two in a row.
+_RESTLESS_SHARE = 0.2
+_REPEATS_SECONDS, _REPEATS_SHARE = 60, 0.5
 
 _CLIPPED_SHARE = 0.001
 _AT_THE_RAIL_SECONDS = 10
@@ -228,15 +230,23 @@ class SensorChecks:
             self._report("unused bits", self._stretches(coarse, telling), text, cause)
 
     def _repeats(self, details: Details) -> None:
-        telling = details.jumps >= _LEAST_JUMPS  # A lone jump may be the device being put down.
-        if not self._can_check("repeats", telling):
+        """In brisk movement even a few repeats show. At rest they do only if every sample is repeated."""
+        brisk = details.jumps >= _LEAST_JUMPS
+        restless = details.changes >= np.maximum(_RESTLESS_SHARE * self._windows.samples, _LEAST_JUMPS)
+        if not self._can_check("repeats", brisk | restless):
             return
-        echoing = self._lasting(details.echoes > 0, telling, _REPEATS_SECONDS, _REPEATS_SHARE)
-        echoes, jumps = int(details.echoes[echoing].sum()), int(details.jumps[echoing].sum())
-        if echoes >= max((_ECHO_SHARE_IF_COARSE if self._is_coarse else _ECHO_SHARE) * jumps, _LEAST_ECHOES):
-            text = f"in brisk movement, {echoes / jumps:.0%} of new samples are repeated,"
-            cause = "the sensor converts more slowly than it is read, so its data rate is set too low"
-            self._report("repeats", self._stretches(echoing, telling), text, cause)
+        least_share = _REPEATED_SHARE_IF_COARSE if self._is_coarse else _REPEATED_SHARE
+        for telling, bad, steps, repeats in (
+            (restless, details.repeated_changes == details.changes, details.changes, details.repeated_changes),
+            (brisk, details.repeated_jumps > 0, details.jumps, details.repeated_jumps),
+        ):
+            lasting = self._lasting(bad, telling, _REPEATS_SECONDS, _REPEATS_SHARE)
+            repeated, total = int(repeats[lasting].sum()), int(steps[lasting].sum())
+            if repeated >= max(least_share * total, _LEAST_REPEATS):
+                text = f"{repeated / total:.0%} of new samples are repeated"
+                cause = "the sensor converts more slowly than it is read, so its data rate is set too low"
+                self._report("repeats", self._stretches(lasting, telling), text, cause)
+                return
 
     def _noise(self, details: Details) -> None:
         if self._segment.rate == 1:

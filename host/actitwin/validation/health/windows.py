@@ -55,11 +55,13 @@ class Details(NamedTuple):
     finest_step: NDArray[np.uint16]
     #: The bits that change from one sample to the next, on any axis.
     changing_bits: NDArray[np.int16]
-    #: The large steps, and those of them after which the sample comes again unchanged.
-    jumps: NDArray[np.int16]
-    echoes: NDArray[np.int16]
     #: Whether a sample says nothing about the next two, as in noise.
     white: Flags
+    #: The steps, and those of them after which the sample comes again unchanged: all, and the large ones alone.
+    changes: NDArray[np.int16]
+    repeated_changes: NDArray[np.int16]
+    jumps: NDArray[np.int16]
+    repeated_jumps: NDArray[np.int16]
 
 
 class SampleWindows:
@@ -139,12 +141,12 @@ def _reduce(segment: Segment, slots: Integers, counts: Counts) -> tuple[Windows,
 
     steps = np.abs(counts[:, :, 1:] - counts[:, :, :-1]).max(axis=0)
     finest = (steps - 1).view(np.uint16).min(axis=1) + 1  # A step of 0 wraps round to the top.
-    jumped = steps[:, :-1] >= _JUMP_COUNTS
-    jumps, echoes = (each.sum(axis=1, dtype=np.int16) for each in (jumped, jumped & (steps[:, 1:] == 0)))
+    changed, jumped, repeated = steps[:, :-1] > 0, steps[:, :-1] >= _JUMP_COUNTS, steps[:, 1:] == 0
+    tallies = (each.sum(axis=1, dtype=np.int16) for each in (changed, changed & repeated, jumped, jumped & repeated))
     bits = np.bitwise_or.reduce(np.bitwise_or.reduce(counts ^ counts[:, :, :1], axis=0), axis=1)
     return (
         Windows(slots, np.full(len(slots), size, np.int32), bits == 0, gravity, np.sqrt(variance) / COUNTS_PER_G),
-        Details(mean, finest, bits, jumps, echoes, white),
+        Details(mean, finest, bits, white, *tallies),
     )
 
 
