@@ -17,9 +17,12 @@ app = typer.Typer()
 def vectors(
     output: Annotated[Path, Option("--output", "-o", help="The folder to write.")], device: DeviceOptions
 ) -> None:
-    """Write test vectors for a port of the device: samples, configuration and expected integers."""
+    """Write test vectors for a port of the device: samples, expected epochs and a trace."""
     from ..settings.plans import settings_from
     from ..validation.vectors import write_vectors
 
-    write_vectors(settings_from(device.plan()), output)
-    say(f"wrote {output}; check your device's epochs with `actitwin validate EPOCHS.csv --against {output}`")
+    samples = write_vectors(settings_from(device.plan()), output)
+    say(
+        f"wrote {samples:,} samples to {output}; check your port's epochs, or its trace, with "
+        f"`actitwin validate FILE.csv --against {output}`"
+    )

@@ -57,7 +57,7 @@ class Kernel(TwoForms[_P, _R]):
         global _steps_left
         if _steps_left >= 0:
             _steps_left -= self._steps(*arguments, **named)
-        if _steps_left < 0 or "leading_zeros" in self._function.__globals__:  # Which has no plain form.
+        if _steps_left < 0:
             return self.compiled(*arguments, **named)
         with np.errstate(all="ignore"):  # Compiled code overflows in silence too.
             return self.plain(*arguments, **named)

@@ -13,7 +13,7 @@ from .rounding import root, rounded
 
 #: 0.384 g.
 CAP = 24_576
-#: `ufm` is kept in 16 bits: in fine steps below 2.048 g, and in coarse ones from there on.
+#: `ufm` is held in 16 bits: in steps of 4 below 2.048 g, and of 32 from there on.
 COARSE_FROM, FINE_STEP, COARSE_STEP = 131_072, 4, 32
 
 
@@ -44,14 +44,18 @@ class Given:
 
 def comparison(name: str, v: Integers, epochs: Spans, threshold: int | None) -> tuple[Integers, Integers | int]:
     """For each sample, what is compared and the level that it must exceed to be above."""
-    gravity = UNITS_PER_G if name == "ufm" else 0
     if threshold is not None:
-        return v, threshold + gravity
-    return kept(name, v), epochs.repeat(_spread([kept(name, v)], epochs, noise=0) + gravity)
+        return v, threshold + gravity_in(name)
+    return coarse(name, v), epochs.repeat(_spread([coarse(name, v)], epochs, noise=0) + gravity_in(name))
 
 
-def kept(name: str, v: Integers) -> Integers:
-    """The values as a device keeps them for a second pass."""
+def gravity_in(name: str) -> int:
+    """What is added to any threshold on this dataset."""
+    return UNITS_PER_G if name == "ufm" else 0
+
+
+def coarse(name: str, v: Integers) -> Integers:
+    """The values as a device holds them for a second pass."""
     if name != "ufm":
         return v
     return np.where(v < COARSE_FROM, FINE_STEP * rounded(v, FINE_STEP), COARSE_STEP * rounded(v, COARSE_STEP))
@@ -73,7 +77,7 @@ def _crossings(given: Given) -> Integers:
 
 
 def _mad(given: Given) -> Integers:
-    return given.sum(np.abs(_deviations(kept(given.names[0], given.v), given.frame.epochs)))
+    return given.sum(np.abs(_deviations(coarse(given.names[0], given.v), given.frame.epochs)))
 
 
 def _ai_seconds(given: Given) -> Integers:
