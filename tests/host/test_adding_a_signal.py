@@ -1,6 +1,5 @@
 """What CONTRIBUTING.md says of adding a signal, an accumulator or an operation."""
 
-import os
 import shutil
 import subprocess
 import sys
@@ -19,8 +18,8 @@ DEVICE_ROW = 'Signal("enmo_low", "g", "excess", ("low_norm",), "ENMO of the axes
 HOST_ROW = 'Signal("peak_ufm", "g", "peak", ("ufm",), "Largest value of ufm"),'
 SCRIPT = """
 import actitwin
-dump = actitwin.emulate(actitwin.synthetic("walking", 30), actitwin.Settings(epoch=5, signals=["enmo_low"]))
-print(actitwin.validate(dump).accurate.summary.partition(";")[0])
+actitwin.emulate(actitwin.synthetic("walking", 30), "a.dump", actitwin.Settings(epoch=5, signals=["enmo_low"]))
+print(actitwin.validate("a.dump").accurate.summary.partition(";")[0])
 print(actitwin.compute([[0, 0, 1], [0, 3, 4]], rate=1, epoch=2, signals="peak_ufm")["peak_ufm"].item())
 """
 
@@ -38,8 +37,7 @@ def test_a_signal_is_one_row_and_an_accumulator_one_in_each_table(tmp_path):
     add(package / "signals/catalogue.py", "_REFERENCE_ONLY = [", HOST_ROW)
     add(package / "signals/steps.py", "ACCUMULATORS = {", '"peak": Accumulator(1, None, False, False),')
     add(package / "reference/ideal/accumulators.py", "Floats]] = {", '"peak": lambda it: it.epochs.max(it.v),')
-    paths = os.pathsep.join([str(tmp_path), *sys.path])
-    printed = subprocess.check_output([sys.executable, "-c", SCRIPT], env=os.environ | {"PYTHONPATH": paths}, text=True)
+    printed = subprocess.check_output([sys.executable, "-c", SCRIPT], cwd=tmp_path, text=True)
     assert printed.splitlines() == ["6 of 6 values within their bounds", "5.0"]
 
 

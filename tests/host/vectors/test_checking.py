@@ -58,7 +58,7 @@ def test_a_trace_too_large_to_hold_is_read_in_pieces(short_folder, monkeypatch):
         ("sample,ufm\n600,1\n", "sample 600, but the samples are 0 to 599"),
         ("sample,ufm\n,1\n", "line 2: '' is not one"),
         ("ufm\n0.15\n1\n", "line 2: '0.15' is not one"),
-        ("ufm\n1\n" + "9" * 400, "line 3: '9+' is not one"),
+        ("ufm\n1\n" + "9" * 20, "line 3: '9+' is not one"),
         ("ufm,ufm\n1,2\n", "two columns named ufm"),
         ("enmo,hfen\n1,2\n", "has none for pim_ufnm, zcm_fmpost"),
         ("x,y,z\n1,2,3\n", "needs a row of column names"),

@@ -39,7 +39,7 @@ def stages_at_fault():
     yield Fault("1 g in ufnm", 1), "ufnm"
 
 
-@pytest.mark.parametrize(("fault", "stage"), stages_at_fault(), ids=str)
+@pytest.mark.parametrize(("fault", "stage"), list(stages_at_fault()), ids=str)
 def test_the_trace_names_the_stage(default_vectors, short_folder, fault, stage):
     arithmetic, counts = default_vectors.configuration.arithmetic, default_vectors.counts[:600]
     right, wrong = (Port(arithmetic, counts, each).trace for each in (None, fault))

@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
-from itertools import islice
+from itertools import chain, dropwhile, islice
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +16,8 @@ from ...support.text import MAX_BYTES, decode, detect_delimiter, detect_encoding
 #: Several times the trace of every signal at 100 Hz.
 _MOST_BYTES = 2**31
 _HEAD_BYTES = 2**16
+#: From the first row with a known name, which may be a line of a port's settings.
+_ROWS_TO_THE_HEADER = 100
 _ROWS_AT_ONCE = 4096
 _MOST_DIGITS = 15
 _INTEGER = re.compile(rf"([+-]?\d{{1,{_MOST_DIGITS}}})([.,]00?)?")
@@ -24,20 +26,20 @@ _Row = tuple[int, list[str]]
 
 
 class IntegerTable:
-    """Its header is the row that has the most of the `known` names, among those above the first numbers."""
+    """Its header is the row that has the most of the `known` names. What stands above that is skipped."""
 
     def __init__(self, path: Path, known: Collection[str], encoding: str | None = None) -> None:
-        self.path, self._rows = path, _rows(path, encoding)
-        self.names: list[str] = []
-        self._first: list[_Row] = []
-        for line, cells in self._rows:
-            names = [trim(cell).lower() for cell in cells]
-            if sum(name in known for name in names) > sum(name in known for name in self.names):
-                self.names = names
-            elif self.names:
-                self._first = [(line, cells)]
-                if any(map(_INTEGER.fullmatch, names)):
-                    break
+        def names_in(row: _Row) -> list[str]:
+            return [trim(cell).lower() for cell in row[1]]
+
+        def known_in(row: _Row) -> int:
+            return sum(name in known for name in names_in(row))
+
+        rows = dropwhile(lambda row: not known_in(row), _rows(path, encoding))
+        top = list(islice(rows, _ROWS_TO_THE_HEADER))
+        header = max(top, key=known_in, default=(0, []))
+        self.path, self.names = path, names_in(header)
+        self._rows = chain((row for row in top if row[0] > header[0]), rows)
         if twice := [name for name in self.names if name in known and self.names.count(name) > 1]:
             raise InputError(f"{path} has two columns named {twice[0]}")
 
@@ -51,8 +53,7 @@ class IntegerTable:
         """These columns, some rows at a time. An empty cell is NaN, unless its column is required."""
         places = [self.names.index(name) for name in names]
         optional = [name not in required for name in names]
-        while rows := [*self._first, *islice(self._rows, _ROWS_AT_ONCE)]:
-            self._first = []
+        while rows := list(islice(self._rows, _ROWS_AT_ONCE)):
             yield np.array([self._numbers(row, places, optional) for row in rows], np.float64)
 
     def _numbers(self, row: _Row, places: list[int], optional: list[bool]) -> list[float]:
