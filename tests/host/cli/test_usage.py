@@ -15,6 +15,8 @@ from tests.support.cli import actitwin, actitwin_process
 from tests.support.runtimes import ROOT
 
 DUMP = ROOT / "tests/host/dump/fixtures/v1-default.dump"
+FULL = Path("/dev/full")
+needs_a_full_device = pytest.mark.skipif(not FULL.exists(), reason="this system has no device that is always full")
 COMMANDS = typer.main.get_command(app).commands
 
 
@@ -59,38 +61,22 @@ def test_one_job_means_one_core_for_the_work_and_for_polars(monkeypatch):
     assert (seen, "POLARS_MAX_THREADS" in os.environ) == ([(1, "1")], False)
 
 
-@pytest.fixture
-def little_room():
-    """Writes fail as they do on a full disk, in Polars' own code too."""
-    resource = pytest.importorskip("resource")
-    before = resource.getrlimit(resource.RLIMIT_FSIZE)
-
-    def run(*arguments):
-        assert actitwin(*arguments).status == 0  # Kernels and caches must not be what fails.
-        for written in arguments[-1].parent.iterdir():
-            written.unlink()
-        resource.setrlimit(resource.RLIMIT_FSIZE, (100, before[1]))
-        try:
-            return actitwin(*arguments)
-        finally:
-            resource.setrlimit(resource.RLIMIT_FSIZE, before)
-
-    return run
-
-
+@needs_a_full_device
 @pytest.mark.parametrize(
     "command", ["export -o a.parquet", "export --raw -o a.csv", "report -o a.html", "validate --junit a.xml"]
 )
-def test_a_full_disk_gives_one_message_with_the_file_and_leaves_nothing(command, little_room, tmp_path):
+def test_a_full_disk_gives_one_message_with_the_file_and_leaves_nothing(command, tmp_path, monkeypatch):
+    monkeypatch.setattr(Path, "touch", lambda scratch: scratch.symlink_to(FULL))
     name, *options, file = command.split()
-    run = little_room(name, DUMP, *options, tmp_path / file)
+    run = actitwin(name, DUMP, *options, tmp_path / file)
     assert (run.status, len(run.err.splitlines()), list(tmp_path.iterdir())) == (2, 1, [])
     assert run.err.startswith(f"error: cannot write {tmp_path / file}")
+    assert "the disk is full" in run.err
 
 
-@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+@needs_a_full_device
 def test_results_that_do_not_fit_the_disk_are_no_success():
-    run = actitwin_process("signals", preexec_fn=lambda: os.dup2(os.open("/dev/full", os.O_WRONLY), 1))
+    run = actitwin_process("signals", preexec_fn=lambda: os.dup2(os.open(FULL, os.O_WRONLY), 1))
     assert run.status == 2
     assert run.err == "error: cannot write to standard output: the disk is full: make room, or use another\n"
 
