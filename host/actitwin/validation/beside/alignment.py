@@ -16,6 +16,7 @@ from scipy import ndimage, signal
 
 from ...recordings import Recording, resample
 from ...support.array_types import Flags, Floats, Integers
+from ...support.progress import progress
 
 #: Loggers differ in how they treat fast movement, so both are compared below a quarter of this rate.
 HIGHEST_RATE = 10
@@ -41,6 +42,8 @@ _REFINEMENTS = 6
 _WEIGHT_WITHIN = 0.2
 #: A window agrees if the fit leaves less than this share of its movement.
 _MOST_RESIDUAL = 0.5
+#: Floors under divisors, which keep rounding from making a correlation out of stillness.
+_LEAST_SPREAD, _NEGLIGIBLE = 1e-6, 1e-9
 
 
 class Movement:
@@ -72,7 +75,7 @@ class Movement:
 
     def most_distinct(self, count: int) -> Integers:
         """Lively windows from all over the recording, preferring those in which the movement changes."""
-        paces = self.pace[self.lively[:, None] + np.arange(WINDOW)].reshape(-1, WINDOW // 10, 10)
+        paces = self.pace[self.lively[:, None] + np.arange(WINDOW)].reshape(-1, WINDOW // HIGHEST_RATE, HIGHEST_RATE)
         change = np.nan_to_num(paces.mean(axis=2).std(axis=1))
         groups = np.array_split(np.arange(len(self.lively)), min(count, len(self.lively)))
         return self.lively[[group[change[group].argmax()] for group in groups]]
@@ -116,27 +119,33 @@ def search(ours: Movement, theirs: Movement) -> Search:
 
 
 def _find(windows: NDArray[np.float32], pace: NDArray[np.float32]) -> Floats:
-    """For each window: where it correlates best with `pace`, how well, and its next best peak anywhere and nearby."""
+    """For each window, the `_peaks` of its correlation with `pace`."""
     pace = np.nan_to_num(pace)
     sums, squares = (np.r_[0, np.cumsum(pace.astype(np.float64) ** power)] for power in (1, 2))
     spread = squares[WINDOW:] - squares[:-WINDOW] - (sums[WINDOW:] - sums[:-WINDOW]) ** 2 / WINDOW
-    # The floor keeps rounding from making a correlation out of stillness.
-    scale = (np.maximum(spread, 1e-6) ** -0.5).astype(np.float32)
+    scale = (np.maximum(spread, _LEAST_SPREAD) ** -0.5).astype(np.float32)
     found = []
-    for window in np.nan_to_num(windows):
-        centred = window - window.mean()
-        unit = centred / max(np.linalg.norm(centred), 1e-9)
-        correlation = np.pad(signal.oaconvolve(pace, unit[::-1], "valid") * scale, 1, mode="edge")
-        peaks = 1 + np.flatnonzero((correlation[1:-1] >= correlation[:-2]) & (correlation[1:-1] >= correlation[2:]))
-        before, top, after = (correlation[peaks + step] for step in (-1, 0, 1))
-        # The top of a parabola through each peak and its two neighbours.
-        between = (after - before) / (2 * np.maximum(2 * top - before - after, 1e-9))
-        heights = np.minimum(top + between * (after - before) / 4, _MOST_CORRELATION)
-        best = heights.argmax()
-        others = np.where(peaks == peaks[best], 0, heights)
-        nearby = others[np.abs(peaks - peaks[best]) < WINDOW / 2]
-        found.append((peaks[best] - 1 + between[best], heights[best], others.max(), nearby.max()))
+    with progress("aligning", len(windows)) as reached:
+        for window in np.nan_to_num(windows):
+            centred = window - window.mean()
+            unit = centred / max(np.linalg.norm(centred), _NEGLIGIBLE)
+            found.append(_peaks(signal.oaconvolve(pace, unit[::-1], "valid") * scale))
+            reached(len(found))
     return np.array(found)
+
+
+def _peaks(correlation: NDArray[np.float32]) -> tuple[float, float, float, float]:
+    """The place and height of the highest peak, and the height of the next: anywhere, and nearby."""
+    padded = np.pad(correlation, 1, mode="edge")
+    peaks = np.flatnonzero((correlation >= padded[:-2]) & (correlation >= padded[2:]))
+    before, top, after = (padded[peaks + step] for step in range(3))
+    # The top of a parabola through each peak and its two neighbours.
+    between = (after - before) / (2 * np.maximum(2 * top - before - after, _NEGLIGIBLE))
+    heights = np.minimum(top + between * (after - before) / 4, _MOST_CORRELATION)
+    best = heights.argmax()
+    others = np.where(peaks == peaks[best], 0, heights)
+    nearby = others[np.abs(peaks - peaks[best]) < WINDOW / 2]
+    return peaks[best] + between[best], heights[best], others.max(), nearby.max()
 
 
 def _on_one_line(ours: Floats, theirs: Floats) -> Flags:
@@ -169,7 +178,8 @@ class Fit(NamedTuple):
 
 def refine(ours: Movement, theirs: Movement, time_map: TimeMap) -> Fit | None:
     """Fit the axes and each window's lag in turn. None if fewer than two windows can be made to agree."""
-    starts = ours.lively[np.abs(time_map(ours.lively + WINDOW / 2) - len(theirs.xyz) / 2) < len(theirs.xyz) / 2]
+    middles = time_map(ours.lively.astype(np.float64) + WINDOW / 2)
+    starts = ours.lively[(middles > 0) & (middles < len(theirs.xyz))]
     if not len(starts):
         return None
     starts = starts[:: len(starts) // _MOST_WINDOWS + 1]
@@ -186,7 +196,7 @@ def refine(ours: Movement, theirs: Movement, time_map: TimeMap) -> Fit | None:
             return None
         matrix, offset = _least_squares(own[used], other[used])
         left, slope = (_centred(each) for each in (own @ matrix - other, np.gradient(other, axis=1)))
-        share = _power(left) / np.maximum(_power(_centred(other)), 1e-12)
+        share = _power(left) / np.maximum(_power(_centred(other)), _NEGLIGIBLE)
         agrees = whole & (share < _MOST_RESIDUAL**2)
         if np.count_nonzero(agrees) < 2:
             return None

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from ...dump import Dump
 from ...dump.as_recording import recording_of, with_samples
@@ -25,6 +26,8 @@ _ABOVE_RESIDUAL, _LEAST_MOVEMENT_G = 3, 0.01
 _MOST_LAG_SECONDS = 27 * 3600
 #: The gains are put on our axes only if that leaves this much less unexplained.
 _CLEARLY_BETTER = 0.5
+#: The fit gives less than this only to a direction in which nothing moved.
+_LEAST_GAIN = 0.1
 
 
 def compare_beside(dump: Dump, recording: Recording) -> Beside:
@@ -120,8 +123,6 @@ def _nearest_orthogonal(matrix: Floats) -> Floats:
 
 def _axes(matrix: Floats, offset: Floats) -> Axes:
     """Whichever logger's axes the gains lie on, the rotation is the orthogonal factor of the matrix."""
-    from scipy.optimize import linear_sum_assignment
-
     rotation = _nearest_orthogonal(matrix)
     theirs, ours = matrix @ rotation.T, rotation.T @ matrix
     left_over = [np.linalg.norm(each - np.diag(each.diagonal())) for each in (theirs, ours)]
@@ -178,5 +179,5 @@ def _excerpt(fit: Fit, rate: float) -> Excerpt:
     movement = fit.ours.var(axis=1).sum(axis=1)
     lively = np.flatnonzero(movement >= np.median(movement))
     row = lively[np.argsort((fit.residuals[lively] ** 2).sum(axis=(1, 2)))[len(lively) // 2]]
-    back = np.linalg.pinv(fit.matrix, rtol=_MOST_GAIN_ERROR)
+    back = np.linalg.pinv(fit.matrix, rtol=_LEAST_GAIN)
     return Excerpt(fit.positions[row] / rate, fit.ours[row], fit.ours[row] + fit.residuals[row] @ back)
