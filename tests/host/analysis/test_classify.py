@@ -122,6 +122,7 @@ def test_another_rate_or_epoch_is_warned_of():
         classify(running, "ai", rate=10)
 
 
+@pytest.mark.filterwarnings("ignore:No sleep was found")
 def test_days_follow_the_local_clock_when_it_changes():
     start = datetime(2026, 3, 29, tzinfo=ZoneInfo("Europe/Budapest"))
     own = CutPoints(signal="enmo", light=0.1, moderate=0.2, vigorous=0.3)

@@ -25,7 +25,7 @@ from ..sleep.search import SleepRule
 from ..subject_epochs import Measuring
 from .agreement import scores
 from .epoch_classes import Classification
-from .request import Request
+from .request import Request, as_share
 from .summary import Named, summarise
 
 
@@ -97,7 +97,7 @@ def classify(
         labels=read_labels(labels, encoding, date_order) if labels else None,
         read=read,
     )
-    cohort = over(request.classify, recordings, request.open, jobs, scheduler)
+    cohort = over(request.classify, recordings, request.open, jobs, scheduler, prepare=as_share)
     found = [(facts["source"], each) for facts, each in zip(cohort.facts, cohort.results.values(), strict=True)]
     if request.diary and "" in request.diary.by_file and len(found) > 1:
         raise InputError(f"{diary} does not say whose nights these are: add a column `file` or `subject`")

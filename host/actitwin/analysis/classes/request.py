@@ -75,9 +75,8 @@ class Request:
             return self._shares(file, sessions, "actitwin dump", tuple(map(str, source.damage)))
         return [_share_of(file, each) for each in (source if isinstance(source, list) else [source])]
 
-    def classify(self, source: Share | Recording) -> Classification:
+    def classify(self, share: Share) -> Classification:
         """Each caveat is given as a DataWarning too."""
-        share = _share_of(source.name, source) if isinstance(source, Recording) else source
         rules = self._rules(share)
         signals, epoch = (rules.signal,), rules.cut_points.epoch if rules.cut_points else None
         wearings = [self.measuring.as_asked(each, signals, epoch) for each in share.stored]
@@ -126,6 +125,11 @@ class Request:
             diary=self.diary,
             labels=self.labels,
         )
+
+
+def as_share(source: Share | Recording) -> Share:
+    """A recording in memory does not pass through `Request.open`."""
+    return _share_of(source.name, source) if isinstance(source, Recording) else source
 
 
 def _share_of(file: str, recording: Recording) -> Share:

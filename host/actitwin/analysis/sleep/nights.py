@@ -132,7 +132,8 @@ def _measures(wearing: Wearing, rest: Rest, unscored: Flags) -> dict[str, Any]:
         return row | {"asleep_min": 0, "efficiency": 0, "note": "No sleep was found in the diary's time in bed."}
     first, last = np.flatnonzero(asleep)[[0, -1]]
     awake = (~asleep & ~unknown)[first:last]
-    onset, waking = wearing.times(wearing.starts[epochs][[first, last]] + [0, wearing.epoch])
+    edges = wearing.starts[epochs][[first, last]] + [0, wearing.epoch]
+    onset, waking = wearing.times(edges)
     # Without a diary the time in bed is not known: a rest may take in a quiet evening on a sofa.
     chances = (~unknown).sum() if rest.from_diary else asleep.sum() + awake.sum()
     return row | {
@@ -142,7 +143,7 @@ def _measures(wearing: Wearing, rest: Rest, unscored: Flags) -> dict[str, Any]:
         "waso_min": round(awake.sum() * minutes, 2),
         "efficiency": round(asleep.sum() / chances, 4),
         "awakenings": len(runs(awake)),
-        "note": _doubt(wearing, rest, unscored),
+        "note": _doubt(wearing, rest if rest.from_diary else replace(rest, start=edges[0], end=edges[1]), unscored),
     }
 
 
