@@ -1,6 +1,7 @@
 """Nights, naps, diaries, labels and subjects, as `classify` reports them."""
 
 from datetime import datetime, timedelta
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -12,6 +13,7 @@ from actitwin.analysis.classes.epoch_classes import classify_dump
 
 pytestmark = pytest.mark.filterwarnings("ignore::actitwin.DataWarning")
 
+IDLE_NIGHT = Path(__file__).parents[4] / "shared" / "cases" / "night-with-idle-sleep.gt3x"
 NOON = datetime(2026, 1, 5, 12)
 #: A nap from 14:00, and a night from 23:00 to 07:00 that is broken at 03:00.
 DAY = [("up", 120), ("asleep", 70), ("up", 470), ("asleep", 240), ("up", 20), ("asleep", 220), ("up", 300)]
@@ -243,3 +245,9 @@ def test_the_toolboxs_rocam():
     means = np.r_[0, np.linalg.norm(np.diff(xyz, axis=0), axis=1)].reshape(16, -1).mean(axis=1)
     expected = [means[max(epoch - 5, 0) : epoch + 5].mean() for epoch in range(16)]
     assert classify(recording, smooth_rocam=True).table["rocam"].to_list() == pytest.approx(expected)
+
+
+@pytest.mark.skipif(not IDLE_NIGHT.exists(), reason="the made-up cases are not in ../shared")
+def test_idle_sleep_is_stillness_unless_told_otherwise(run):
+    assert classify(IDLE_NIGHT).nights["asleep_min"].item() == pytest.approx(480, abs=10)
+    assert "most of the night is missing" in run("classify", IDLE_NIGHT, "--idle-sleep", "missing").out
