@@ -148,9 +148,9 @@ def test_only_emulate_replaces_an_emulated_dump():
 
 
 def test_new_vectors_spare_samples_of_ones_own():
-    assert [actitwin("vectors", "-o", "v", "--epoch", epoch).status for epoch in (2, 1)] == [0, 0]
+    assert [actitwin("vectors", "-o", "v", "-m", "enmo", "--epoch", epoch).status for epoch in (2, 1)] == [0, 0]
     Path("v/samples.csv").write_text("x,y,z\n1,2,3\n")
-    assert actitwin("vectors", "-o", "v").status == 2
+    assert actitwin("vectors", "-o", "v", "-m", "enmo").status == 2
     assert Path("v/samples.csv").read_text() == "x,y,z\n1,2,3\n"
 
 
