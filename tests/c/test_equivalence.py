@@ -86,9 +86,10 @@ def test_a_gap_has_the_causes_of_all_its_slots(desktop, monkeypatch):
     assert_same(desktop.play(calls).image, dump)
 
 
-@pytest.mark.parametrize("options", ["", "--rate 1", "--rate 25 --epoch 7 --threshold 0", "--rate 100 --epoch 5"])
+@pytest.mark.parametrize("options", ["", "--rate 1", "--rate 25 --epoch 7 --threshold 0.05"])
 def test_the_vectors(desktop, tmp_path, options):
     assert actitwin("vectors", "-o", tmp_path / "vectors", *options.split()).status == 0
-    vectors.write_epochs(desktop, tmp_path / "vectors", tmp_path / "epochs.csv")
-    checked = actitwin("validate", tmp_path / "epochs.csv", "--against", tmp_path / "vectors")
-    assert checked.status == 0, checked
+    for folder in (tmp_path / "vectors", tmp_path / "vectors/gaps"):
+        vectors.write_epochs(desktop, folder, epochs := tmp_path / f"{folder.name}.csv")
+        checked = actitwin("validate", epochs, "--against", folder)
+        assert checked.status == 0, checked

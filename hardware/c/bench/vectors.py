@@ -24,11 +24,12 @@ _LEB128_MORE = 0x80
 
 
 def _calls(vectors: Path, configuration: bytes) -> list[bytes]:
-    calls = [player.start(configuration)]
+    calls, next_slot = [player.start(configuration)], 0
     with (vectors / "samples.csv").open(encoding="utf-8-sig", newline="") as file:
         for row in csv.DictReader(file):
-            counts = [row[axis] for axis in "xyz"]
-            calls += player.samples(np.array([counts], dtype=np.int16)) if any(counts) else player.miss(1)
+            slot = int(row.get("slot", next_slot))
+            calls += player.miss(slot - next_slot) + player.samples(np.array([[row[axis] for axis in "xyz"]], np.int16))
+            next_slot = slot + 1
     return [*calls, player.stop()]
 
 
@@ -54,10 +55,10 @@ def write_epochs(library: machines.Desktop, vectors: Path, epochs: Path) -> None
     refuse_overwriting(epochs, *vectors.iterdir())
     with whole_file(epochs) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         table = csv.writer(file)
-        table.writerow(["epoch", *signals])
+        table.writerow(["epoch", "samples", "clipped", "stuck", *signals])
         for kind, payload in player.records(played.image):
             if kind == player.EPOCH:
-                table.writerow([_EPOCH_HEAD.unpack_from(payload)[0], *_integers(payload[_EPOCH_HEAD.size :])])
+                table.writerow([*_EPOCH_HEAD.unpack_from(payload), *_integers(payload[_EPOCH_HEAD.size :])])
 
 
 def _make(vectors: Path, epochs: Path) -> int:
