@@ -7,15 +7,34 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from actitwin import Settings, emulate, read_dump, read_recording, validate
+from actitwin import Settings, emulate, read_dump, validate
 from actitwin.signals import DEVICE_RATES, SIGNALS
 from actitwin_firmware.log_format import FILTERS
-from tests.support.accuracy import CASES, errors_in_g, filter_snr
+from tests.support.accuracy import CASES, errors_in_g, filter_snr, read_case
 from tests.support.headroom import filter_peaks
+
+#: The signals of one metric share a row, by the first word of their names.
+FAMILIES = {"pim": "PIM", "zcm": "ZCM", "zc": "ZCM", "tat": "TAT", "mad": "MAD", "ai": "AI"}
 
 
 def table(header, rows):
     print("\n".join("| " + " | ".join(row) + " |" for row in [header, ["---"] * len(header), *rows]), end="\n\n")
+
+
+def folded(errors):
+    """For each family and case, the worst error and the largest bound of any of its signals."""
+    groups = defaultdict(lambda: defaultdict(list))
+    for name, row in errors.items():
+        family = FAMILIES.get(name.split("_")[0]) or ("Filtered means" if SIGNALS[name].filters else "Other means")
+        for case, pair in row.items():
+            groups[family][case].append(pair)
+    return {
+        family: {
+            case: "/".join(f"{worst:.{0 if family in ('ZCM', 'TAT') else 3}f}" for worst in np.max(pairs, axis=0))
+            for case, pairs in row.items()
+        }
+        for family, row in groups.items()
+    }
 
 
 def main(folder):
@@ -27,18 +46,18 @@ def main(folder):
     errors, ratios, sizes = defaultdict(dict), defaultdict(dict), []
     with TemporaryDirectory() as scratch:
         for case in CASES:
-            recording, dump = read_recording(folder / case[0], idle_sleep="keep"), Path(scratch, "a.dump")
+            recording, dump = read_case(folder, case[0]), Path(scratch, "a.dump")
             size = emulate(recording, dump, Settings(rate=case[1]))
             sizes.append(f"{size / read_dump(dump).segments[0].length:.2f}")
             emulate(recording, dump, Settings(rate=case[1], signals=["all"]))
             for name, (error, bound) in errors_in_g(validate(dump)).items():
-                scale, digits = {"crossings": (1, 0), "s": (case[1], 0)}.get(SIGNALS[name].unit, (1000, 3))
-                errors[name][case] = f"{scale * error.max():.{digits}f} / {scale * bound.max():.{digits}f}"
+                scale = {"crossings": 1, "s": case[1]}.get(SIGNALS[name].unit, 1000)
+                errors[name][case] = scale * error.max(), scale * bound.max()
             for name, (reached, _) in filter_snr(read_dump(dump).segments[0]).items():
-                ratios[name][case] = f"{reached:.0f}"
+                ratios[f"`{name}`"][case] = f"{reached:.0f}"
     header = [f"{name.split('-')[1]}, {rate} Hz" for name, rate in CASES]
-    for title, found in (("Signal", errors), ("Filter", ratios)):
-        table([title, *header], [[f"`{name}`", *(row.get(case, "") for case in CASES)] for name, row in found.items()])
+    for title, found in (("Signals", folded(errors)), ("Filter", ratios)):
+        table([title, *header], [[name, *(row.get(case, "") for case in CASES)] for name, row in found.items()])
     table(["", *header], [["Bytes a sample", *sizes]])
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import signal
 
+from actitwin import read_recording
 from actitwin.signals import FILTERS, SIGNALS
 from actitwin_emulator.engines.compiled import compiled_kernels
 from actitwin_firmware.configuration import Configuration
@@ -14,6 +15,11 @@ from .rig import samples_of
 
 WALK, DAY = "wrist-walk-100hz.csv.gz", "wrist-day-30hz.npz"
 CASES = [(WALK, 10), (WALK, 25), (WALK, 50), (WALK, 100), (DAY, 10)]
+
+
+def read_case(folder, name):
+    """The day's held values are taken as samples."""
+    return read_recording(folder / name, idle_sleep="keep" if name == DAY else None)
 
 
 def errors_in_g(result):

@@ -4,18 +4,18 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from actitwin import Settings, emulate, read_dump, read_recording, validate
+from actitwin import Settings, emulate, read_dump, validate
 from actitwin.settings.filter_design import design
 from actitwin.signals import DEVICE_RATES, FILTERS, SIGNALS
 from actitwin.validation.bounds import SETTLING_SECONDS
 from actitwin.validation.filter_gains import responses
 from actitwin_firmware import log_format as fmt
-from tests.support.accuracy import CASES, DAY, errors_in_g, filter_snr
+from tests.support.accuracy import CASES, DAY, errors_in_g, filter_snr, read_case
 
 
 @pytest.mark.parametrize(("name", "rate"), CASES)
 def test_every_signal_validates_and_is_within_a_tenth_of_a_milligee(name, rate, recordings, tmp_path):
-    recording = read_recording(recordings / name, idle_sleep="keep")
+    recording = read_case(recordings, name)
     emulate(recording, tmp_path / "all.dump", Settings(rate=rate, signals=["all"]))
     result = validate(tmp_path / "all.dump")
     assert [check.outcome for check in result.checks] == ["pass"] * 3
@@ -25,7 +25,7 @@ def test_every_signal_validates_and_is_within_a_tenth_of_a_milligee(name, rate, 
     assert max(worst.values()) < 1e-4, worst
     ratios = filter_snr(read_dump(tmp_path / "all.dump").segments[0])
     if name == DAY:
-        # A miss: the day has so little at 2-3 Hz that rounding the output to 16 µg alone keeps it under 75 dB.
+        # The day has so little at 2-3 Hz that rounding the output to 16 µg alone keeps it under 75 dB.
         reached, possible = ratios.pop("narrow")
         assert possible - 0.5 < reached < possible < 75
     assert min(reached for reached, _ in ratios.values()) >= 75
@@ -33,7 +33,7 @@ def test_every_signal_validates_and_is_within_a_tenth_of_a_milligee(name, rate, 
 
 @pytest.mark.parametrize(("case", "most"), [(CASES[0], 3.4), (CASES[3], 2.4), (CASES[4], 1.7)])
 def test_bytes_a_sample_with_all_framing(case, most, recordings, tmp_path):
-    size = emulate(read_recording(recordings / case[0], idle_sleep="keep"), tmp_path / "a.dump", Settings(rate=case[1]))
+    size = emulate(read_case(recordings, case[0]), tmp_path / "a.dump", Settings(rate=case[1]))
     assert size / read_dump(tmp_path / "a.dump").segments[0].runs.size.sum() <= most
 
 
