@@ -94,6 +94,13 @@ def jit_costing(steps: Callable[..., int]) -> Callable[[Callable[_P, _R]], Kerne
     return lambda function: Kernel(function, steps)
 
 
+def expect(steps: int) -> None:
+    """Say that at least this much work is coming. If it will need the compiler, none of it waits on plain Python."""
+    global _steps_left
+    if steps > _steps_left:
+        _steps_left = -1
+
+
 @contextmanager
 def forced(*, compiled: bool) -> Iterator[None]:
     """Run every kernel in the one form, whatever the work. For tests and benchmarks."""

@@ -6,7 +6,7 @@ from ...signals import Filter
 from ...support.array_types import Floats, Integers
 from ...support.jit import jit, jit_costing
 from ..framing import Frame
-from .lanes import WIDTH, load, pack, store, unpack
+from .lanes import WIDTH, Lanes, load, pack, store, unpack
 from .sections import design
 
 # While the input is held, the state decays towards subnormal numbers, which are many times slower.
@@ -90,8 +90,8 @@ def _two_sections(
     outputs: tuple[Floats, Floats, Floats],
 ) -> None:
     """Direct form I, the last output taken last. A section mostly waits for that, so a second comes free."""
-    b0, b1, b2, _, a1, a2 = sections[0]
-    d0, d1, d2, _, c1, c2 = sections[1]
+    b0, b1, b2, a1, a2 = _coefficients(sections[0])
+    d0, d1, d2, c1, c2 = _coefficients(sections[1])
     u1, u2, v1, v2 = load(state, 0), load(state, 1), load(state, 2), load(state, 3)
     w1, w2 = load(state, 4), load(state, 5)
     (x, y, z), (out_x, out_y, out_z) = inputs, outputs
@@ -104,3 +104,11 @@ def _two_sections(
         out_x[i], out_y[i], out_z[i], _ = unpack(w)
     for word, lanes in enumerate((u1, u2, v1, v2, w1, w2)):
         store(state, word, lanes)
+
+
+@jit
+def _coefficients(section: Floats) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
+    """The same in every lane, which plain NumPy multiplies by twice as fast as by a number."""
+    b0, b1, b2, _, a1, a2 = section
+    ones = pack(1.0, 1.0, 1.0, 1.0)
+    return b0 * ones, b1 * ones, b2 * ones, a1 * ones, a2 * ones

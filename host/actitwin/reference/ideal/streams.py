@@ -7,6 +7,7 @@ from ...recordings.model import Recording
 from ...recordings.streams.read_ahead import read_ahead
 from ...signals import DATASETS, rate_must_exceed
 from ...support.array_types import Floats
+from ...support.jit import expect
 from ...support.progress import progress
 from ..framing import Frame, Framer, Grid
 from ..method import Method
@@ -31,6 +32,7 @@ def all_frames(recording: Recording, label: str) -> Iterator[Frame]:
 
 
 def _feed(framer: Framer, recording: Recording, label: str) -> Iterator[Frame]:
+    expect(recording.length)
     frames = (frame for start, xyz in recording.blocks() for frame in framer.feed(start, xyz))
     with progress(label, recording.length) as reached:
         # Asking for the axes here has the second core separate them.

@@ -10,6 +10,7 @@ from ...reference.quantised.accumulators import COARSE_FROM, COARSE_STEP, FINE_S
 from ...signals import SIGNALS, Signal, datasets_for
 from ...signals.arithmetic import UNITS_PER_G, Arithmetic, Cascade
 from ...support.array_types import Counts
+from ...support.jit import expect
 from .aims import Aim, sample_where
 from .draft import Draft
 from .epoch_edges import add_epoch_edges
@@ -23,6 +24,7 @@ _LANDINGS = 24
 #: Enough for some roots to be rounded up on the way there, and some down.
 _UNFILTERED_LANDINGS = 10
 _ROUNDS = 6
+_STEPS_A_FILTER = 10**7
 #: Where what is made of `ufm` changes: at 1 g, and where its coarse values change their step.
 _NORMS = (
     *range(UNITS_PER_G - 1, UNITS_PER_G + 2),
@@ -32,6 +34,7 @@ _NORMS = (
 
 def adversarial_samples(arithmetic: Arithmetic) -> Counts:
     """Whole epochs of samples with no gap, and the same ones every time."""
+    expect(_STEPS_A_FILTER * len(arithmetic.filters))
     signals = [SIGNALS[name] for name in arithmetic.signals]
     length = max(arithmetic.rate * max(arithmetic.epoch, _LEAST_SECONDS), _LEAST_SAMPLES)
     draft = Draft(arithmetic, np.concatenate([every_scale(length), patterns(arithmetic.rate, length)]))
