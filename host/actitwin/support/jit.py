@@ -11,10 +11,12 @@ result either way, and its tests run it both ways:
 
 import functools
 import logging
+import os
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from types import FunctionType
 from typing import Any, Generic, ParamSpec, TypeVar
 
@@ -26,6 +28,8 @@ _R = TypeVar("_R")
 #: A process's kernels may take this many steps as plain Python. A step is two or three microseconds of it, so
 #: this is about what it costs to import Numba and load them from its cache.
 PLAIN_STEPS = 400_000
+#: Compiling costs about this many times as much, so a kernel that is not in the cache is charged that much less.
+_COMPILING_COSTS = 4
 
 _steps_left: float = PLAIN_STEPS
 _lock = threading.RLock()
@@ -56,11 +60,20 @@ class Kernel(TwoForms[_P, _R]):
     def __call__(self, *arguments: _P.args, **named: _P.kwargs) -> _R:
         global _steps_left
         if _steps_left >= 0:
-            _steps_left -= self._steps(*arguments, **named)
+            _steps_left -= self._steps(*arguments, **named) / (1 if self.seems_cached else _COMPILING_COSTS)
         if _steps_left < 0:
             return self.compiled(*arguments, **named)
         with np.errstate(all="ignore"):  # Compiled code overflows in silence too.
             return self.plain(*arguments, **named)
+
+    @functools.cached_property
+    def seems_cached(self) -> bool:
+        """Whether Numba has left an index for it in the usual place. A wrong guess only costs a little time."""
+        source = Path(self._function.__code__.co_filename)
+        index = f"{source.stem}.{self._function.__name__}-*.nbi"
+        if folder := os.environ.get("NUMBA_CACHE_DIR"):
+            return any(Path(folder).glob(f"*/{index}"))
+        return any(source.parent.glob(f"__pycache__/{index}"))
 
     @functools.cached_property
     def plain(self) -> Callable[_P, _R]:

@@ -44,7 +44,7 @@ class Evaluator:
             raise InputError("recording-sd needs the whole recording first: use `metrics` or `compute`")
         if needs_sigma0 and survey.sigma0 is None:
             raise InputError("ai_bai needs the whole recording first: give sigma0, or use `metrics`")
-        self._signals, self._margins = signals, margins
+        self.signals, self._margins = signals, margins
         self._datasets = Datasets(datasets_for(signals), rate, method)
         self._noise = method.noise_variance_in_force, method.sigma0 or survey.sigma0 or math.nan
         self._comparators = {
@@ -60,9 +60,9 @@ class Evaluator:
             for part, comparator in self._comparators.items()
         }
         results = {part: ACCUMULATORS[part.accumulator](given) for part, given in givens.items()}
-        values = np.empty((len(frame.index), len(self._signals)))
+        values = np.empty((len(frame.index), len(self.signals)))
         doubtful = np.zeros(values.shape, dtype=np.int64)
-        for column, signal in enumerate(self._signals):
+        for column, signal in enumerate(self.signals):
             parts = _parts(signal)
             values[:, column] = _COMBINATIONS[signal.combination]([results[part] for part in parts])
             if signal.takes_threshold and signal.name in self._margins:

@@ -1,6 +1,7 @@
 """One pass over a recording, as frames or as a dataset."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from itertools import chain
 
 from ...errors import InputError
 from ...recordings.model import Recording
@@ -17,26 +18,38 @@ from .datasets import Datasets
 _MINUTE = 60
 
 
-def epoch_frames(recording: Recording, epoch: float, label: str) -> Iterator[Frame]:
-    """The epochs that hold a sample, but for a last partial one."""
+def epoch_frames(
+    recording: Recording, epoch: float, label: str, ahead: Callable[[Frame], None] | None = None
+) -> Iterator[Frame]:
+    """The epochs that hold a sample, but for a last partial one. The core that reads gives each to `ahead` first."""
     framer = Framer(Grid(recording.rate, epoch))
-    yield from _feed(framer, recording, label)
-    yield from framer.advance(recording.length)
+    return _read(chain(_fed(framer, recording), framer.advance(recording.length)), recording, label, ahead)
 
 
 def all_frames(recording: Recording, label: str) -> Iterator[Frame]:
     """Every sample."""
     framer = Framer(Grid(recording.rate, _MINUTE))
-    yield from _feed(framer, recording, label)
-    yield from framer.flush()
+    return _read(chain(_fed(framer, recording), framer.flush()), recording, label, None)
 
 
-def _feed(framer: Framer, recording: Recording, label: str) -> Iterator[Frame]:
+def _fed(framer: Framer, recording: Recording) -> Iterator[Frame]:
+    for start, xyz in recording.blocks():
+        yield from framer.feed(start, xyz)
+
+
+def _read(
+    frames: Iterator[Frame], recording: Recording, label: str, ahead: Callable[[Frame], None] | None
+) -> Iterator[Frame]:
+    def prepared() -> Iterator[Frame]:
+        for frame in frames:
+            _ = frame.axes, frame.epochs  # Worked out once, and here rather than on the first core.
+            if ahead:
+                ahead(frame)
+            yield frame
+
     expect(recording.length)
-    frames = (frame for start, xyz in recording.blocks() for frame in framer.feed(start, xyz))
     with progress(label, recording.length) as reached:
-        # Asking for the axes here has the second core separate them.
-        for frame in read_ahead(frames, recording.length, lambda frame: frame.axes.shape[1]):
+        for frame in read_ahead(prepared(), recording.length, lambda frame: len(frame.samples)):
             yield frame
             reached(int(frame.run_slots[-1] + frame.runs.sizes[-1]))
 

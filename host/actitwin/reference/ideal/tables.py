@@ -76,20 +76,37 @@ def compute(
     return metrics(from_array(xyz, rate), method)
 
 
+class _Filler:
+    """Fills in some signals' columns, a frame at a time."""
+
+    def __init__(self, evaluate: Evaluator, count: int) -> None:
+        self._evaluate = evaluate
+        self._values = np.full((len(evaluate.signals), count), np.nan)
+        self.columns = {signal.name: row for signal, row in zip(evaluate.signals, self._values, strict=True)}
+
+    def __call__(self, frame: Frame) -> None:
+        self._values[:, frame.index] = self._evaluate(frame).values.T
+
+
 def _columns(recording: Recording, method: Method, signals: Sequence[Signal], count: int) -> dict[str, Floats]:
-    evaluate = Evaluator(signals, recording.rate, method, survey(recording, method, signals), margins={})
-    values = np.full((len(signals), count), np.nan)
-    samples, clipped = np.zeros(count), np.full(count, np.nan)
-    for frame in epoch_frames(recording, method.epoch, "Computing signals"):
-        # Resampling can round the length up, and so complete one epoch more.
-        wanted = frame.index < count
-        index, epochs = frame.index[wanted], evaluate(frame)
-        values[:, index], samples[index] = epochs.values[wanted].T, epochs.samples[wanted]
+    surveyed = survey(recording, method, signals)
+    # Resampling can round the length up, and so complete one epoch more.
+    room = max(count, Grid(recording.rate, method.epoch).epoch_of(recording.length))
+    # Filters take longer than reading does, so the core that reads also computes the signals that need none.
+    unfiltered = [signal for signal in signals if not signal.rate_must_exceed]
+    shares = [signal for signal in signals if signal not in unfiltered], unfiltered
+    fillers = [_Filler(Evaluator(share, recording.rate, method, surveyed, {}), room) for share in shares if share]
+    samples, clipped = np.zeros(room), np.full(room, np.nan)
+    for frame in epoch_frames(recording, method.epoch, "Computing signals", *fillers[1:]):
+        for fill in fillers[:1]:
+            fill(frame)
+        samples[frame.index] = frame.epochs.sizes
         if recording.range_g is not None:
-            clipped[index] = _share_clipped(frame, recording.range_g)[wanted]
+            clipped[frame.index] = _share_clipped(frame, recording.range_g)
+    samples, clipped = samples[:count], clipped[:count]
     edges = Grid(recording.rate, method.epoch).slots_at(np.arange(count + 1.0) * method.epoch)
     slots, bridged = np.maximum(np.diff(edges), 1), np.minimum(recording.bridged_slots(edges), samples)
-    columns = {signal.name: row for signal, row in zip(signals, values, strict=True)}
+    columns = {name: column[:count] for filler in fillers for name, column in filler.columns.items()}
     return columns | {"coverage": (samples - bridged) / slots, "clipped": clipped, "bridged": bridged / slots}
 
 
