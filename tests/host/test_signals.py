@@ -15,16 +15,28 @@ def names(*arguments, device=False):
     return [signal.name for signal in select(*arguments, device=device)]
 
 
-def table_row(signal):
-    rate = f"{signal.rate_must_exceed:g}" if signal.rate_must_exceed else ""
-    cells = (f"`{signal.name}`", signal.unit, rate, "yes" if signal.on_device else "", signal.description)
-    return f"| {' | '.join(cells)} |"
+def rows_under(heading):
+    """Each name that the section's table stands for, with the cell that follows its datasets."""
+    section = PAGE.read_text(encoding="utf-8").partition(f"### {heading}\n")[2].partition("\n#")[0]
+    for names, datasets, cell in re.findall(r"^\| (`.*?)\|(.*?)\| (.*?) \|", section, re.MULTILINE):
+        for name in re.findall("`(.*?)`", names):
+            yield from ((name.replace("D", dataset), cell) for dataset in datasets.split() or [""])
 
 
-def test_the_page_lists_the_catalogue_as_it_is():
-    """To mend the page, paste in the output of `python tests/host/test_signals.py`."""
-    listed = PAGE.read_text(encoding="utf-8").partition("## Catalogue")[2].splitlines()
-    assert [line for line in listed if line.startswith("| `")] == list(map(table_row, SIGNALS.values()))
+def test_the_pages_rules_give_the_catalogue_as_it_is():
+    on_device, from_samples = (
+        dict(rows_under("Computed by the device too")),
+        dict(rows_under("Computed only from samples")),
+    )
+    metrics = ("pim", "pims", "zcm", "tat", "mad")
+    combined = [
+        find(metric + name[1:]).name for name, _ in rows_under("Combinations of the axes") for metric in metrics
+    ]
+    assert on_device == {name: signal.unit for name, signal in SIGNALS.items() if signal.on_device}
+    assert from_samples == {name: SIGNALS[name].unit for name in from_samples}
+    assert sorted([*on_device, *from_samples, *combined]) == sorted(SIGNALS)
+    page = PAGE.read_text(encoding="utf-8")
+    assert all(text in page for text in (f"all {len(SIGNALS)} signals", f"computes {len(on_device)} of"))
 
 
 def test_each_dataset_follows_its_inputs():
@@ -98,7 +110,3 @@ def test_groups_hold_what_the_rate_and_the_device_allow():
 
 def test_a_signal_asked_for_twice_keeps_its_first_place():
     assert names(["hfen", "MAD", "HFEN"], 10) == ["hfen", "mad_ufm"]
-
-
-if __name__ == "__main__":
-    print(*map(table_row, SIGNALS.values()), sep="\n")

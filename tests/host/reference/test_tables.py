@@ -80,7 +80,7 @@ class AlwaysAhead(ThreadPoolExecutor):
 
 
 def test_memory_does_not_grow_with_the_length(monkeypatch):
-    monkeypatch.setattr("actitwin.recordings.streams.read_ahead.ThreadPoolExecutor", AlwaysAhead)
+    monkeypatch.setattr("actitwin.recordings.streams.read_ahead.threads", AlwaysAhead)
 
     def peak(blocks):
         xyz = resting(120_000)
@@ -158,3 +158,10 @@ def test_a_description_names_what_was_used():
 def test_a_method_loads_neither_numba_nor_scipy():
     script = "import sys, actitwin.reference.method; print({'numba', 'scipy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+def test_coverage_leaves_out_bridged_samples():
+    recording = replace(from_array(resting(1200), 10), bridged=lambda seconds: np.clip(seconds - 70, 0, 3))
+    table = metrics(recording)
+    assert table.select("coverage", "bridged").rows() == [(1, 0), (0.95, 0.05)]
+    assert "bridged" not in metrics(from_array(resting(1200), 10))

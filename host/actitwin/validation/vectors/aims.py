@@ -125,7 +125,8 @@ class Aim:
     def _ties(self, steering: Steering, slip: Slip) -> Counts:
         period = tie_period(products(steering.cascade)[slip.product])
         tails = steering.towards(period // 2, period, lambda run: run.operand, slip)
-        return tails[steering.run(tails, slip).operand[:, -1] % period == period // 2]
+        is_tie: Flags = steering.run(tails, slip).operand[:, -1] % period == period // 2
+        return tails[is_tie]
 
     def _landings(self, steering: Steering, target: int) -> Counts:
         """Tails whose last sample but one is near the target."""

@@ -75,7 +75,9 @@ class Steering:
 
 
 def _within(values: Floats, period: int) -> Floats:
-    return values - period * np.floor(values / period)
+    """As `%`, which takes ten times as long."""
+    rests: Floats = values - period * np.floor(values / period)
+    return rests
 
 
 def _axis_behind(name: str, draft: Draft) -> int:
