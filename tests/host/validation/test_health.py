@@ -13,7 +13,7 @@ from actitwin.validation.health import check_health
 from actitwin_emulator import Sensor
 from tests.host.validation.second_logger import samples
 from tests.support.cli import actitwin
-from tests.support.rig import record
+from tests.support.rig import record, samples_of
 
 PLAN = [("walking", 2), ("sitting", 3), ("chores", 4), ("sleep", 3)]
 COUNTS = to_counts(samples(synthetic(PLAN)))
@@ -219,8 +219,7 @@ def test_a_table_is_not_a_stuck_sensor_even_where_the_noise_shows_least(chosen):
 @pytest.mark.parametrize(
     ("name", "sensor"),
     [
-        ("wrist-walk-100hz.csv.gz", "realistic"),
-        ("axivity-ax3.cwa", "ideal"),
+        ("axivity-ax6.cwa", "realistic"),
         ("geneactiv.bin", "ideal"),
         ("../nights/night04.npz", "ideal"),
     ],
@@ -228,3 +227,11 @@ def test_a_table_is_not_a_stuck_sensor_even_where_the_noise_shows_least(chosen):
 def test_real_wrists_have_no_findings(name, sensor, recordings, tmp_path):
     emulate(read_recording(recordings / name), tmp_path / "a.dump", sensor=sensor)
     assert check_health(tmp_path / "a.dump").outcome == "pass"
+
+
+def test_minutes_of_real_walking_without_a_rest_are_not_noise(recordings, tmp_path):
+    """The sensor passes more than half of the rate, and what is folded back looks white."""
+    emulate(read_recording(recordings / "wrist-walk-100hz.csv.gz"), tmp_path / "a.dump", sensor="realistic", seed=3)
+    counts = samples_of(read_dump(tmp_path / "a.dump").segments[0])[1]
+    for piece in (counts, *np.split(counts, 10), *np.split(counts, 30)):
+        assert check_health(record(SOUND, piece)).outcome == "pass"

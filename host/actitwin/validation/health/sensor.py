@@ -66,6 +66,9 @@ _MOST_NOISE_G = 0.015
 #: The vibration of a vehicle looks like noise, but ends within this time.
 _NOISE_SECONDS, _NOISE_SHARE = 12 * 3600, 0.98
 _NOISE_FLOOR_PERCENTILE = 10
+#: Aliased movement can look white, but noise also makes a level floor: of this many quietest windows,
+#: this share are white, and the loudest is within this factor of the quietest.
+_FLOOR_WINDOWS, _FLOOR_SHARE, _FLOOR_RANGE = 12, 0.8, 1.35
 
 
 class SensorChecks:
@@ -254,10 +257,13 @@ class SensorChecks:
         level = np.sqrt(np.mean(self._windows.movement**2, axis=1))
         loud = details.white & (level > _MOST_NOISE_G)
         telling = self._unexplained & (loud | (level <= _MOST_NOISE_G))
-        if not self._can_check("noise", telling):
+        quietest = np.argsort(np.where(self._unexplained, level, np.inf))[:_FLOOR_WINDOWS]
+        is_floor = loud[quietest].mean() >= _FLOOR_SHARE and level[quietest[-1]] < _FLOOR_RANGE * level[quietest[0]]
+        noisy = self._lasting(loud, telling, _NOISE_SECONDS, _NOISE_SHARE if is_floor else np.inf)
+        shown = noisy if noisy.any() else telling & ~loud
+        if not self._can_check("noise", shown):
             return
-        noisy = self._lasting(loud, telling, _NOISE_SECONDS, _NOISE_SHARE)
-        floor = 1000 * float(np.percentile(level[noisy if noisy.any() else telling & ~loud], _NOISE_FLOOR_PERCENTILE))
+        floor = 1000 * float(np.percentile(level[shown], _NOISE_FLOOR_PERCENTILE))
         self._health.record("noise_mg", floor, ideal=0)
         if noisy.any():
             cause = "a noisy supply, a bad wire or a damaged sensor, unless the device was vibrating all that time"
