@@ -24,9 +24,14 @@ _LEADING_ONES = np.array([(~bits & bits + 1).bit_length() - 1 for bits in range(
 _WIDTHS = np.array([eighth.bit_length() for eighth in range((1 << 12) + 1)], np.int8)
 
 
+def is_short(data: NDArray[np.uint8]) -> bool:
+    """Whether plain Python may decode this dump. A longer one will need the compiler, and so gets it at once."""
+    return len(data) <= PLAIN_STEPS
+
+
 def _steps(data: NDArray[np.uint8], *others: NDArray[Any]) -> int:
-    """One for each number decoded. A long dump will need the compiler, so none of it waits on plain Python."""
-    return len(data) if len(data) > PLAIN_STEPS else others[-1].size
+    """The last array takes the decoded numbers, at a step each."""
+    return others[-1].size if is_short(data) else len(data)
 
 
 @jit_costing(_steps)
@@ -73,7 +78,7 @@ def _next(words: NDArray[np.uint32], bit: int, value: np.int64, activity: np.int
     width = np.int64(_WIDTHS[np.uint64(activity >> 3)])
     ones = np.int64(_LEADING_ONES[bits & (1 << _ESCAPE) - 1])
     if ones == _ESCAPE:
-        step, used = bits >> _ESCAPE & _STEP_MASK, _ESCAPE + _STEP_BITS
+        step, used = bits >> _ESCAPE & _STEP_MASK, ones + _STEP_BITS
     else:
         step, used = ones << width | bits >> (ones + 1) & ((1 << width) - 1), ones + 1 + width
     return value + ((step >> 1) ^ -(step & 1)), activity + (step & _STEP_MASK) - (activity >> 2), bit + used

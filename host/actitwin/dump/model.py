@@ -14,7 +14,7 @@ from ..support.array_types import Counts, Flags, Integers
 from ..support.cores import threads
 from ..support.zones import from_ms, iso
 from .clock import Clock
-from .decoding import decode_samples, decode_values
+from .decoding import decode_samples, decode_values, is_short
 from .headers import Header
 from .records import Narrow
 
@@ -118,23 +118,37 @@ class Runs(NamedTuple):
     size: Integers
     code_start: Narrow
     code_end: Narrow
+    #: All their samples, in a dump so short that it is decoded in plain Python: once is slow enough.
+    counts: Counts | None = None
 
     def decode(self, which: slice) -> tuple[Counts, Flags]:
+        """The samples of these records, and which of the records are well formed."""
         counts = np.empty((int(self.size[which].sum()), 3), np.int16)
         sound = decode_samples(self.data, self.code_start[which], self.code_end[which], self.size[which], counts)
         return counts, sound
 
-    def inspect(self) -> tuple[Flags, Integers]:
-        """Which records are well formed, and the least and the greatest count on each axis among those."""
-        batches = pieces(len(self.first), _RUNS_AT_ONCE)
-        with threads(2) as cores:
-            sound, least, greatest = zip(*cores.map(self._inspect, batches), strict=True)
-        return np.concatenate(sound), np.array([np.min(least, axis=0), np.max(greatest, axis=0)], np.int64)
+    def samples(self, which: slice) -> Counts:
+        if self.counts is None:
+            return self.decode(which)[0]
+        return self.counts[self.size[: which.start].sum() : self.size[: which.stop].sum()].copy()
 
-    def _inspect(self, batch: slice) -> tuple[Flags, Counts, Counts]:
-        counts, sound = self.decode(batch)
+    def inspect(self) -> tuple[Flags, Integers, Counts | None]:
+        """Which records are well formed, each axis's least and greatest count in those, and what `counts` may hold."""
+        if len(self.first) <= _RUNS_AT_ONCE and is_short(self.data):
+            counts, sound = self.decode(slice(None))
+            return sound, self._extremes(slice(None), counts, sound), counts
+
+        def inspect_batch(batch: slice) -> tuple[Flags, Integers]:
+            counts, sound = self.decode(batch)
+            return sound, self._extremes(batch, counts, sound)
+
+        with threads(2) as cores:
+            sounds, extremes = zip(*cores.map(inspect_batch, pieces(len(self.first), _RUNS_AT_ONCE)), strict=True)
+        return np.concatenate(sounds), np.array([np.min(extremes, axis=0)[0], np.max(extremes, axis=0)[1]]), None
+
+    def _extremes(self, batch: slice, counts: Counts, sound: Flags) -> Integers:
         axes = np.ascontiguousarray((counts if sound.all() else counts[np.repeat(sound, self.size[batch])]).T)
-        return sound, axes.min(axis=1, initial=HIGHEST_COUNT), axes.max(axis=1, initial=LOWEST_COUNT)
+        return np.array([axes.min(axis=1, initial=HIGHEST_COUNT), axes.max(axis=1, initial=LOWEST_COUNT)], np.int64)
 
     def batches(self, first: int, end: int) -> Iterator[slice]:
         """Rows `first` to `end`, in groups of bounded size that are consecutive in time."""
@@ -221,7 +235,7 @@ class Segment:
         """
         low, high = np.searchsorted(self.runs.first, [first, self.length if end is None else end]).tolist()
         for batch in self.runs.batches(low, high):
-            yield int(self.runs.first[batch.start]), self.runs.decode(batch)[0]
+            yield int(self.runs.first[batch.start]), self.runs.samples(batch)
 
 
 @dataclass

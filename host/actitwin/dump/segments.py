@@ -112,9 +112,11 @@ class SegmentReader:
         plausible &= self._header.configuration.raw
         first, code_start = epoch * self._slots + slot, records.at + struct.calcsize(fmt.SAMPLES_FIELDS)
         runs = Runs(self._bytes, first, size * plausible, code_start, records.at + records.length)
-        sound, extremes = runs.inspect()
+        sound, extremes, counts = runs.inspect()
         kept = self._accept(records, first, first + size, plausible & sound)
-        return Runs(self._bytes, *(_kept(column, kept) for column in runs[1:])), extremes
+        if kept.all():
+            return runs._replace(counts=counts), extremes
+        return Runs(self._bytes, first[kept], size[kept], code_start[kept], runs.code_end[kept]), extremes
 
     def _epochs(self) -> Epochs:
         records, (number, samples, clipped, flags), plausible = self._select(fmt.EPOCH, fmt.EPOCH_FIELDS)

@@ -75,9 +75,9 @@ def describe_doubts(segment: Segment) -> list[str]:
     if segment.start_ms is None:
         return ["a clock reading dates it before the end of the segment before, so one of the clocks was wrong"]
     worst = max(doubted, key=lambda reading: abs(reading.ahead_ms))
-    others = f", nor are {len(doubted) - 1} more" if len(doubted) > 1 else ""
+    unused = f"{len(doubted)} such readings are" if len(doubted) > 1 else "That reading is"
     return [
         f"by the {'DS3231' if worst.from_rtc else 'host'}, the clock was {worst.ahead_ms / 1000:+.3f} s off after "
         f"{span_text(worst.elapsed_ms / 1000)} ({1e6 * worst.ahead_ms / max(worst.elapsed_ms, 1):+,.0f} ppm), "
-        f"too much for drift: a clock was wrong. That reading is not used{others}"
+        f"too much for drift: a clock was wrong. {unused} not used"
     ]
