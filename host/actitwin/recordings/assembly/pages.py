@@ -134,8 +134,15 @@ class _Chain:
             lost = np.clip(np.rint(gaps / self._duration), 1, _LOST_UNNOTICED)
             explained |= np.abs(gaps - lost * self._duration) <= self._slack
         # A page that has slipped into a true gap, or past an end, leaves a gap with no reason on its other side.
-        alone = np.r_[True, apart] & np.r_[apart, True]
-        adrift = alone & (np.r_[True, explained] != np.r_[explained, True])
+        # The page beyond that gap is a witness only if it is the very next, and agrees with its own neighbour.
+        doubtful = apart & ~explained & (np.diff(pages) == 1)
+        agrees = np.r_[False, ~apart, False]
+        too_short = gaps < self._duration / 2  # For a lost page, so the gap on the other side needs no reason.
+        at_ends = pages[0] == 0, pages[-1] == len(self._times) - 1
+        any_gap, true_gap = (np.r_[at_ends[0], each, at_ends[1]] for each in (apart, apart & explained))
+        late = doubtful & agrees[:-2] & np.where(too_short, any_gap[2:], true_gap[2:])
+        early = doubtful & agrees[2:] & np.where(too_short, any_gap[:-2], true_gap[:-2])
+        adrift = np.r_[False, late] | np.r_[early, False]
         for later in np.flatnonzero(gaps > _LONGEST_PAUSE) + 1:
             fewer = slice(None, later) if later < len(pages) / 2 else slice(later, None)
             if len(adrift[fewer]) <= min(_LONGEST_RUN, max(len(pages) // 10, 1)):

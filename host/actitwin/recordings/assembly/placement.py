@@ -25,6 +25,8 @@ _DEFAULT_BRIDGE = 0.5
 _NOTABLE_SHARE = 0.005
 #: Jitter and lost rows cancel over a short time, so what was bridged is added up by so many seconds at a time.
 _TALLY_SECONDS = 10
+#: A file that loses rows may have lost so many at its ends too, which must not cost it a whole epoch.
+_LOST_AT_THE_ENDS = 4
 _RATE_IN_NAME = re.compile(r"(?<![\d.,])(\d+(?:\.\d+)?)[ _-]?hz(?![a-z])")
 
 
@@ -61,9 +63,10 @@ class Placement:
             tally_short_gaps(blocks(), slots, timeline.rate, self._tally)
         if not self._report_bridged(longest):
             return Recording(rate=timeline.rate, length=timeline.length, blocks=blocks)
+        lacking = math.ceil(round(math.ceil(timeline.length / timeline.rate) * timeline.rate, 6)) - timeline.length
         return Recording(
             rate=timeline.rate,
-            length=timeline.length,
+            length=timeline.length + lacking * (lacking <= _LOST_AT_THE_ENDS),
             blocks=lambda: bridged_blocks(blocks(), slots),
             bridged=self._tally,
         )

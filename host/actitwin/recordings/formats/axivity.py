@@ -19,12 +19,14 @@ _HEADER_BYTES = 1024
 _RATE_AND_RANGE = 36
 _BLOCK = np.dtype(
     {
-        "names": ["magic", "number", "time", "count", "checksum", "words"],
-        "formats": ["S2", "<u4", "<u4", "<u2", "<u2", ("<u2", 256)],
-        "offsets": [0, 10, 14, 28, 510, 0],
+        "names": ["magic", "number", "time", "light", "rate", "packing", "count", "checksum", "words"],
+        "formats": ["S2", "<u4", "<u4", "<u2", "u1", "u1", "<u2", "<u2", ("<u2", 256)],
+        "offsets": [0, 10, 14, 18, 24, 25, 28, 510, 0],
     }
 )
-_MOST_SAMPLES = 120
+_SAMPLE_BYTES = 480
+#: The top bits of the light reading hold the scale of the samples.
+_SCALE_SHIFT = 13
 #: Where each field of a block's time begins, and its bits. The year counts from 2000.
 _TIME_FIELDS = {"year": (26, 6), "month": (22, 4), "day": (17, 5), "hour": (12, 5), "minute": (6, 6), "second": (0, 6)}
 _ANY_POSSIBLE_TIME = 1 << _TIME_FIELDS["month"][0] | 1 << _TIME_FIELDS["day"][0]
@@ -38,20 +40,21 @@ def _read(source: Source, options: Options) -> Rows:
     rate, range_g = 3200 / 2 ** (15 - (code & 15)), float(16 >> (code >> 6))
     rows = Rows("Axivity CWA", options, rate=rate, range_g=range_g, clock="wall", native=True)
     pages, decoder, barren = Pages(rows, "Blocks"), Decoder(header), Barren()
-    spoiled = leftover = 0
+    spoiled = unlike = leftover = 0
     for index, chunk in enumerate(source.chunks()):
         chunk = chunk if index else chunk[_HEADER_BYTES:]
         leftover = len(chunk) % _BLOCK.itemsize
         blocks = np.frombuffer(chunk[: len(chunk) - leftover], _BLOCK)
-        sound = (blocks["magic"] == b"AX") & (_sum_of_words(blocks) == 0) & (blocks["count"] <= _MOST_SAMPLES)
-        spoiled += int((~sound).sum())
+        sound = (blocks["magic"] == b"AX") & (_sum_of_words(blocks) == 0)
+        odd = sound & ~_like_the_rest(blocks, sound)
+        spoiled, unlike, sound = spoiled + int((~sound).sum()), unlike + int(odd.sum()), sound & ~odd
         blocks = blocks["words"][sound & (blocks["count"] > 0)].view(_BLOCK)[:, 0]
         if len(blocks):
             _add(blocks, decoder, pages)
         barren.passed(len(chunk), int(blocks["count"].sum()))
     pages.finish()
     rows.report_damage("Blocks that fail their checksum count as missing", spoiled)
-    rows.report_damage("Blocks that cannot be decoded count as missing", decoder.rejected)
+    rows.report_damage("Blocks that cannot be decoded count as missing", unlike + decoder.rejected)
     if leftover:
         rows.damage.append("The last block is cut short, and was left out.")
     return rows
@@ -63,8 +66,18 @@ def _add(blocks: NDArray[np.void], decoder: Decoder, pages: Pages) -> None:
     blocks["time"][undated] = _ANY_POSSIBLE_TIME
     blocks["checksum"] -= _sum_of_words(blocks)
     counts = blocks["count"].astype(np.int64)
-    xyz, times = decoder.decode([words.tobytes() for words in blocks["words"]], counts.tolist())
+    xyz, times = decoder.decode(blocks["words"].tobytes(), counts)
     pages.add(xyz, np.cumsum(counts) - counts, np.where(undated, np.nan, times), blocks["number"])
+
+
+def _like_the_rest(blocks: NDArray[np.void], sound: Flags) -> Flags:
+    """actfast takes the rate, packing and scale of all blocks from the first, which therefore must not be odd."""
+    packing = blocks["packing"].astype(np.int64)
+    settings = (blocks["light"] >> _SCALE_SHIFT).astype(np.int64) << 16 | packing << 8 | blocks["rate"]
+    kinds, uses = np.unique(settings[sound], return_counts=True)
+    # The high half is the number of axes. The low half is the bytes of each, or 0 for three axes in four bytes.
+    sample_bytes = np.where(packing & 15, (packing >> 4) * (packing & 15), 4)
+    return np.isin(settings, kinds[uses.argsort()[-1:]]) & (blocks["count"] * sample_bytes <= _SAMPLE_BYTES)
 
 
 def _sum_of_words(blocks: NDArray[np.void]) -> NDArray[np.uint16]:

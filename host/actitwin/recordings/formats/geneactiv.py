@@ -70,7 +70,7 @@ def _plain_header(header: bytes) -> bytes:
 def _add(matches: list[re.Match[bytes]], decoder: Decoder, pages: Pages, last: bool) -> int:
     """Return how many of the pages are cut short. Unless it ends the file, such a page ends in missing samples."""
     counts = np.array([len(match["digits"]) // _SAMPLE_DIGITS for match in matches])
-    xyz, _ = decoder.decode(list(map(_plain_page, matches, counts)), counts.tolist())
+    xyz, _ = decoder.decode(b"".join(map(_plain_page, matches, counts)), counts)
     if not last:
         xyz = np.insert(xyz, np.repeat(np.cumsum(counts), _PAGE_SAMPLES - counts), np.nan, axis=0)
     times, numbers = [_seconds(match["time"]) for match in matches], [int(match["number"]) for match in matches]

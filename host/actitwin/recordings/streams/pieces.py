@@ -16,6 +16,8 @@ from .archives import ZIP_MAGIC, Archive
 
 CHUNK_BYTES = 4 * 2**20
 _HEAD_BYTES = 2**18
+#: A zip file's checksum fails with its last part, which is then lost.
+_PART_BYTES = 2**16
 _GZIP_MAGIC = b"\x1f\x8b\x08"
 
 
@@ -76,7 +78,7 @@ class Source:
             try:
                 with self._unpacked(file) as stream:
                     # `read` would throw away what it had unzipped before it met the damage.
-                    while part := stream.read1(size - len(piece)):
+                    while part := stream.read1(min(size - len(piece), _PART_BYTES)):
                         piece += part
                         if len(piece) == size:
                             yield bytes(piece), file.tell()

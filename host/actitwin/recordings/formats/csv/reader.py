@@ -70,19 +70,26 @@ def _frames(source: Source, codec: str, layout: Layout, rows: Rows) -> Iterator[
     barren = Barren(MAX_BARREN_TEXT)
     for lines in _whole_lines(source, codec, len(layout.preamble)):
         size = len(lines)
-        if "\n" * 8 in lines:  # Polars would make a row of each blank line.
-            lines = re.sub(r"\n\n+", "\n", lines)
+        if lines[-100:].isspace():  # Polars would make a row of each blank line.
+            lines = re.sub(r"\n[ \n]*\n", "\n", lines)
         if layout.delimiter == SPACES:
             lines = re.sub(r"(?m)^ | $", "", re.sub(r"[ \t]+", " ", lines))
         frame = _parse_clean(lines, layout)
         if frame is None:
             frame = _parse_untidy(lines, layout, blank_rows_count=not (layout.time or rows.actigraph))
-        barren.passed(size, max(frame["time"].count(), frame["x"].count()) if layout.time else len(frame))
+        barren.passed(size, _count_samples(frame))
         if not lines.endswith("\n") and lines.count(layout.delimiter) in range(1, max(layout.axes)):
             cut = "The last line is cut short."
             rows.damage += [] if cut in rows.damage else [cut]
         else:
             yield frame
+
+
+def _count_samples(frame: pl.DataFrame) -> int:
+    """A row with empty axes is a missing sample, unless it also lacks the time that the other rows have."""
+    if "time" not in frame or not frame["x"].has_nulls():
+        return len(frame)
+    return int((frame["x"].is_not_null() | frame["time"].cast(pl.String).str.contains(r"^[^#]*\d")).sum())
 
 
 def _whole_lines(source: Source, codec: str, skipped: int) -> Iterator[str]:
