@@ -1,5 +1,6 @@
 """Commands that compute signals from recordings."""
 
+import warnings
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
+from ..errors import DataWarning
 from ..export.overwriting import refuse_overwriting
 from ..signals import DEVICE_RATES, SIGNALS
 from .analysis_options import warn_of_unused
@@ -31,6 +33,8 @@ def metrics(
     """Compute signals from recordings with the ideal reference."""
     method = options.method()
     warn_of_unused(method)
+    if reading.input_start and len(recordings) > 1:
+        warnings.warn(f"--input-start gives all {len(recordings)} recordings the same start", DataWarning, stacklevel=2)
     from ..export.measured import measure_each, write_measured
     from ..export.writers import choose_format
     from ..support.batch import run_batch

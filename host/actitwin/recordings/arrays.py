@@ -12,7 +12,10 @@ from .model import Block, Recording
 
 
 def from_array(xyz: ArrayLike, rate: float, start: datetime | None = None) -> Recording:
-    """Wrap an (n, 3) array in g, without copying it. A row with a NaN or an infinity is missing."""
+    """Return a Recording of an (n, 3) array in g, sampled at `rate` Hz from `start` on, without copying it.
+
+    A row with a NaN or an infinity is missing. Raises InputError for another shape, or a rate beyond the limits.
+    """
     try:
         samples = np.asarray(xyz)
         if isinstance(xyz, np.ma.MaskedArray):

@@ -13,7 +13,7 @@ _MISSING_NOTE = "Idle sleep counts as missing"
 
 
 def idle_sleep_as_stillness(recording: Recording) -> Recording:
-    """The recording with the last sample before each spell of idle sleep repeated through that spell.
+    """Return the recording with the last sample before each spell of idle sleep repeated through that spell.
 
     It comes back unchanged if it has no idle sleep, or if `idle_sleep` was given when it was read.
     """

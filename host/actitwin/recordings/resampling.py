@@ -11,7 +11,10 @@ from .model import Block, Recording
 
 
 def resample(recording: Recording, rate: float) -> Recording:
-    """Low-pass and resample without delay. A new slot is empty if the old slot at its time is."""
+    """Return the recording at `rate` Hz, low-passed and without delay. The work is done as its blocks are read.
+
+    A new slot is empty if the old slot at its time is. Raises InputError for a rate beyond the limits.
+    """
     if math.isclose(check_rate(rate), recording.rate, rel_tol=1e-12):
         return recording
     step = recording.rate / rate

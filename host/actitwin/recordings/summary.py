@@ -2,13 +2,18 @@
 
 from typing import Any
 
+import numpy as np
+
 from .model import Recording
 
 _LISTED_GAPS = 100
 
 
 def describe(recording: Recording) -> dict[str, Any]:
-    """Pass over the samples once. `gaps` lists the first hundred; `gap_count` counts them all."""
+    """Pass over the samples once, and return the recording's facts as a dictionary fit for JSON.
+
+    `gaps` lists the first hundred, and `gap_count` counts them all. `samples` includes the `bridged_samples`.
+    """
     gaps: list[dict[str, float]] = []
     gap_count = samples = reached = 0
 
@@ -37,4 +42,5 @@ def describe(recording: Recording) -> dict[str, Any]:
         "range_g": recording.range_g,
         "notes": list(recording.notes),
         "damage": list(recording.damage),
+        "bridged_samples": int(recording.bridged_slots(np.array([0, recording.length]))[0]),
     }

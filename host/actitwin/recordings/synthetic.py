@@ -51,7 +51,11 @@ def synthetic(
     seed: int = 0,
     start: datetime = _NOON,
 ) -> Recording:
-    """`kind` is one of KINDS, or a plan of (activity, minutes), repeated to fill `seconds`."""
+    """Return made-up wrist movement at `rate` Hz, which is the same for the same `seed`.
+
+    `kind` is one of KINDS, or a plan of (activity, minutes) that is repeated to fill `seconds`.
+    Raises InputError for an unknown activity, or one that lasts less than a sample.
+    """
     plan = (_DAY if kind == "day" else [(kind, (seconds or 3600) / 60)]) if isinstance(kind, str) else kind
     if unknown := [name for name, _ in plan if name not in _ACTIVITIES]:
         raise InputError(f"unknown movement {unknown[0]!r}: choose from {', '.join(KINDS)}")

@@ -3,6 +3,7 @@
 import gzip
 import sys
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 from textwrap import dedent
 
 import numpy as np
@@ -275,11 +276,10 @@ def test_an_option_that_does_not_apply_is_named(read, content, option, flag):
 
 
 def test_options_for_the_other_kind_of_file_are_named(tmp_path):
-    table_path, dump = tmp_path / "a.csv", tmp_path / "a.act"
+    table_path, dump = tmp_path / "a.csv", Path(__file__).parents[1] / "dump" / "fixtures" / "v1-default.dump"
     table_path.write_text(CLEAN)
     with pytest.warns(DataWarning, match="--session was not used"):
         actitwin.read_recording(table_path, session=1)
-    assert command("emulate", table_path, "-o", dump, "--epoch", 1).status == 0
     with pytest.warns(DataWarning, match="--unit, --input-zone, --bridge were not used: .* is a dump"):
         actitwin.read_recording(dump, unit="g", zone="UTC", bridge=0)
 

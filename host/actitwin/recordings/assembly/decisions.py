@@ -24,7 +24,7 @@ from .units import Claim, checked_against_gravity, insist
 _WHY_UNUSED = {
     "input_rate": "has its own rate of {rate:g} Hz",
     "unit": "is in g, as its format says and gravity confirms",
-    "date_order": "has no dates that could be read in that order and in another",
+    "date_order": "has no dates that this order applies to",
     "zone": "has no dates",
     "encoding": "is not text, or states its encoding",
     "idle_sleep": "shows no sign of an ActiGraph's idle sleep",

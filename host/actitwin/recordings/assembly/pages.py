@@ -142,7 +142,7 @@ class _Chain:
         any_gap, true_gap = (np.r_[at_ends[0], each, at_ends[1]] for each in (apart, apart & explained))
         late = doubtful & agrees[:-2] & np.where(too_short, any_gap[2:], true_gap[2:])
         early = doubtful & agrees[2:] & np.where(too_short, any_gap[:-2], true_gap[:-2])
-        adrift = np.r_[False, late] | np.r_[early, False]
+        adrift: Flags = np.r_[False, late] | np.r_[early, False]
         for later in np.flatnonzero(gaps > _LONGEST_PAUSE) + 1:
             fewer = slice(None, later) if later < len(pages) / 2 else slice(later, None)
             if len(adrift[fewer]) <= min(_LONGEST_RUN, max(len(pages) // 10, 1)):

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from ...errors import DataWarning
-from ...support.array_types import Integers
+from ...support.array_types import Flags, Integers
 from .rows import Rows
 from .survey import Survey
 
@@ -29,7 +29,7 @@ def zero_rows(rows: Rows, found: Survey, rate: float, one_g: float) -> Runs:
         return bool((np.linalg.norm(neighbours, axis=1) < one_g / 2).any())
 
     runs, choice = found.zero_runs, rows.options.zeros or ("missing" if rows.actigraph else None)
-    measured = np.full(len(runs), choice == "keep")
+    measured: Flags = np.full(len(runs), choice == "keep")
     if choice is None:
         measured = runs[:, 1] - runs[:, 0] < max(rate, 2)
         if not found.from_our_device:
@@ -44,7 +44,8 @@ def zero_rows(rows: Rows, found: Survey, rate: float, one_g: float) -> Runs:
 
 def idle_sleep_rows(rows: Rows, found: Survey, rate: float, name: str) -> Runs:
     """The runs that repeat a sample through an ActiGraph's idle sleep, unless they count as samples."""
-    runs = found.held_runs[:0] if rows.native else _with_signature_of_idle_sleep(found, len(rows.samples), rate)
+    paged = rows.native and len(rows.marks) > 0  # A device that dates its pages writes none while it sleeps.
+    runs = found.held_runs[:0] if paged else _with_signature_of_idle_sleep(found, len(rows.samples), rate)
     choice = rows.options.idle_sleep
     if len(runs) or rows.actigraph:
         rows.used.add("idle_sleep")

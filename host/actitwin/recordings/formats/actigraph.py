@@ -143,7 +143,7 @@ def _date(info: dict[str, str], name: str) -> float | None:
 def _scale_from_gravity(archive: Archive, rows: Rows) -> float:
     measured = (second.counts for second in _Log(archive).seconds() if second.counts.any())
     sizes = [np.linalg.norm(counts.mean(axis=0)) for counts in islice(measured, _RECORDS_A_BATCH)]
-    gravity = float(np.median(sizes or [0]))
+    gravity = float(np.median(sizes)) if sizes else 0.0
     scale = min(_COUNTS_PER_G.values(), key=lambda usual: abs(usual - gravity))
     rows.damage.append(f"The scale is not stated; {scale:g} counts per g fit the size of gravity best.")
     return scale

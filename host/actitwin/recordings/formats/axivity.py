@@ -77,7 +77,8 @@ def _like_the_rest(blocks: NDArray[np.void], sound: Flags) -> Flags:
     kinds, uses = np.unique(settings[sound], return_counts=True)
     # The high half is the number of axes. The low half is the bytes of each, or 0 for three axes in four bytes.
     sample_bytes = np.where(packing & 15, (packing >> 4) * (packing & 15), 4)
-    return np.isin(settings, kinds[uses.argsort()[-1:]]) & (blocks["count"] * sample_bytes <= _SAMPLE_BYTES)
+    fits: Flags = blocks["count"] * sample_bytes <= _SAMPLE_BYTES
+    return fits & np.isin(settings, kinds[uses.argsort()[-1:]])
 
 
 def _sum_of_words(blocks: NDArray[np.void]) -> NDArray[np.uint16]:

@@ -23,9 +23,9 @@ class Decoder:
             self.rejected += len(counts)
             return np.full((counts.sum(), 3), np.nan), np.full(len(counts), np.nan)
         # Within a page, actfast counts on at the nominal rate. Only the page's own time is measured.
-        return xyz, nanoseconds[np.cumsum(counts) - counts] / 1e9
+        return xyz, np.divide(nanoseconds[np.cumsum(counts) - counts], 1e9)
 
-    def _run(self, content: bytes) -> tuple[Floats, Floats]:
+    def _run(self, content: bytes) -> tuple[Floats, Integers]:
         import actfast
 
         with tempfile.TemporaryDirectory() as folder:

@@ -68,7 +68,7 @@ class TextTimes:
         self.zone: tzinfo | None = None
         if zoned:
             self.zone = timezone(timedelta(seconds=min(parts.select(_offset())[0, 0], 86399)))
-        self.date_order = _choose_order(*parts.row(0)[:3], date_order, every_chunk) if dated else None
+        self.date_order = _choose_order(parts.row(0)[:3], date_order, every_chunk) if dated else None
         #: Whether the digits after the seconds are a whole number of milliseconds, without leading zeros.
         self.unpadded = _is_unpadded(self._parts(first.drop_nulls().head(_ROWS_SHOWING_PADDING)))
         self._quick = self._find_quick_format(sample) if dated and not self.unpadded else None
@@ -167,9 +167,10 @@ def _days(parts: pl.DataFrame, date_order: str | None) -> pl.Expr:
 
 
 def _choose_order(
-    a: str, b: str, c: str, given: str | None, every_chunk: Callable[[], Iterable[pl.Series]]
+    first: tuple[str, ...], given: str | None, every_chunk: Callable[[], Iterable[pl.Series]]
 ) -> str | None:
     """Given the fields of the first date. None if they leave no choice."""
+    a, b, c = first
     for word in (a, b):
         if not word.isdigit() and month_number(word) is None:
             raise InputError(f"the month {word!r} is unknown; write the dates as 2024-03-01")

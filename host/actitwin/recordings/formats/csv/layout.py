@@ -55,9 +55,9 @@ def find_layout(head: str, pieces: Iterable[str] = ()) -> Layout:
     header_without_data = False
     for number, line in enumerate(lines):
         for delimiter in delimiters:
-            names = _cells(line.lstrip("#% "), delimiter)
+            names = split_cells(line.lstrip("#% "), delimiter)
             if 3 <= len(names) <= 1000 and not _is_data(names) and (columns := find_columns(names)):
-                body = [_cells(line, delimiter) for line in lines[number + 1 : number + _JUDGED_ROWS]]
+                body = [split_cells(line, delimiter) for line in lines[number + 1 : number + _JUDGED_ROWS]]
                 first = next(
                     (index for index, cells in enumerate(body) if _begins_data(cells, bool(columns.times))),
                     None,
@@ -72,7 +72,7 @@ def find_layout(head: str, pieces: Iterable[str] = ()) -> Layout:
     return _layout_without_names(lines, delimiters, pieces)
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
+def split_cells(line: str, delimiter: str) -> list[str]:
     line = " ".join(line.split()) if delimiter == SPACES else line
     try:
         return [trim(cell) for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
@@ -108,7 +108,7 @@ def _with_telling_rows(
     later = iter(pieces)
     while len(seen) < _TELLING_ROWS and (piece := next(later, None)) is not None:
         lines = list(dict.fromkeys(piece.split("\n")))
-        rows = [_cells(line, delimiter) for line in lines[:: 1 + len(lines) // (10 * _JUDGED_ROWS)]]
+        rows = [split_cells(line, delimiter) for line in lines[:: 1 + len(lines) // (10 * _JUDGED_ROWS)]]
         if not any(_begins_data(cells, bool(columns.times)) for cells in rows):
             break
         for cells in rows:
@@ -193,7 +193,7 @@ def _time_columns(columns: Columns, table: list[list[str]]) -> tuple[tuple[int, 
 
 def _layout_without_names(lines: list[str], delimiters: tuple[str, ...], pieces: Iterable[str]) -> Layout:
     for delimiter in delimiters:
-        rows = [_cells(line, delimiter) for line in lines]
+        rows = [split_cells(line, delimiter) for line in lines]
         first = next((index for index, cells in enumerate(rows) if _is_data(cells)), len(rows))
         body = [cells for cells in rows[first:] if any(cells)]
         data = [cells for cells in body if _is_data(cells)]
@@ -206,7 +206,7 @@ def _layout_without_names(lines: list[str], delimiters: tuple[str, ...], pieces:
         return _layout(delimiter, lines[:first], [], columns, _with_telling_rows(body, columns, delimiter, pieces))
     finding = "it has no columns x, y and z, and no rows of three numbers, so it is not raw acceleration"
     rows = [cells for line in lines[-_JUDGED_ROWS:] if (cells := re.split(r"[\s,;]+", trim(line))) != [""]]
-    counted = sum(any(map(_is_number, cells)) for cells in rows) > len(rows) / 2
+    counted = sum(any(map(_is_number, cells)) for cells in rows) > len(rows) / 2 and _like_counts(rows)
     raise InputError(f"{finding}. If it holds counts per epoch: {EPOCHS_ADVICE}" if counted else finding)
 
 

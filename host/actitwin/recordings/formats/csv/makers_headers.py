@@ -3,20 +3,20 @@
 import re
 from contextlib import suppress
 from datetime import datetime, timedelta
-from itertools import islice
+from itertools import pairwise
 from typing import NamedTuple
 
 from ....errors import InputError
+from ....support.text import DELIMITERS
 from ...assembly.rows import Rows, wall_seconds
 from ...limits import EPOCHS_ADVICE
 from ...timing.month_names import month_number
 from ...timing.numeric_times import is_unix_time
 from ...timing.zone_names import fixed_offset
+from .layout import split_cells
 
 _EMPATICA_COUNTS_PER_G, _EMPATICA_RANGE_G = 64, 2.0
 _MOST_TITLES = 10
-#: A line with one value three times, and the blank lines before it.
-_THRICE = re.compile(r'[\s,;]{0,99}"?(\d[\d.,: T-]{0,40}?)"?(?:[ \t]*[,;\t|][ \t]*"?\1"?){2}[ ,;\t]*\n')
 
 
 def is_actilife(head: str) -> bool:
@@ -103,8 +103,8 @@ class EmpaticaHeader(NamedTuple):
 
     start: float
     rate: float
-    #: Where the samples begin in the text.
-    end: int
+    #: How many lines come before the samples.
+    lines: int
 
     def apply(self, rows: Rows) -> None:
         rows.format, rows.rate, rows.clock, rows.origin = "Empatica E4 CSV", self.rate, "utc", self.start
@@ -113,11 +113,27 @@ class EmpaticaHeader(NamedTuple):
 
 def empatica_header(head: str) -> EmpaticaHeader | None:
     """The start is in Unix time, or in later exports a date and time. A few lines of titles may come first."""
-    for line_start in islice(re.finditer(r"(?m)^", head), _MOST_TITLES):
-        if (first := _THRICE.match(head, line_start.start())) and (second := _THRICE.match(head, first.end())):
-            with suppress(ValueError):
-                start, rate = first[1].replace(",", "."), float(second[1].replace(",", "."))
-                seconds = wall_seconds(datetime.fromisoformat(start)) if ":" in start else float(start)
-                if is_unix_time(seconds):
-                    return EmpaticaHeader(seconds, rate, second.end())
+    lines = head.split("\n", _MOST_TITLES)[:-1]
+    filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip(" ,;\t")]
+    for (_, above), (number, below) in pairwise(filled):
+        with suppress(ValueError):
+            start, rate = _thrice(above), _thrice(below)
+            if is_unix_time(start):
+                return EmpaticaHeader(start, rate, number)
     return None
+
+
+def _thrice(line: str) -> float:
+    """The number or time that a line holds three times. Raises ValueError for any other line."""
+    for delimiter in DELIMITERS:
+        cells = list(filter(None, split_cells(line, delimiter)))
+        if len(cells) == 3:
+            (value,) = set(map(_number_or_time, cells))
+            return value
+    raise ValueError(line)
+
+
+def _number_or_time(cell: str) -> float:
+    if ":" in cell:
+        return wall_seconds(datetime.fromisoformat(cell))
+    return float(cell.replace(",", "." if cell.count(",") == 1 else ""))

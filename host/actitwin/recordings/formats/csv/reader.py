@@ -41,7 +41,7 @@ def read_csv(source: Source, options: Options) -> Rows:
         check_actilife_is_raw(head)
     elif empatica := empatica_header(head):
         empatica.apply(rows)
-        head = "\n" * head.count("\n", 0, empatica.end) + head[empatica.end :]
+        head = "\n" * empatica.lines + head.split("\n", empatica.lines)[-1]
     layout = find_layout(head, _whole_lines(source, codec, skipped=0))
     preamble = "\n".join(layout.preamble)
     rows.unit = layout.unit
@@ -94,9 +94,8 @@ def _count_samples(frame: pl.DataFrame) -> int:
 
 def _whole_lines(source: Source, codec: str, skipped: int) -> Iterator[str]:
     """Yield the text below the first `skipped` lines. A last line without an end comes on its own."""
-    rest, padding = "", Barren()
-    for piece in text.decode(source.chunks(), codec):
-        padding.passed(len(piece), piece.count("\n") if "\x00" in piece else len(piece))
+    rest = ""
+    for piece in text.decode(_without_padding(source.chunks()), codec):
         rest += piece
         if skipped:
             *above, rest = rest.split("\n", skipped)
@@ -111,6 +110,16 @@ def _whole_lines(source: Source, codec: str, skipped: int) -> Iterator[str]:
             rest = ""
     if text.trim(rest) and not source.damage:
         yield rest
+
+
+def _without_padding(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    """Some loggers reserve their file in advance, and leave the rest of it full of zero bytes."""
+    padding, barren = bytes(CHUNK_BYTES), Barren()
+    for chunk in chunks:
+        if chunk == padding:
+            barren.passed(len(chunk), samples=0)
+        else:
+            yield chunk
 
 
 def _split(lines: str, layout: Layout, numeric: tuple[int, ...], quote: str | None = '"') -> pl.DataFrame:
