@@ -38,7 +38,7 @@ _ABBREVIATIONS = {
 }
 _REGION = re.compile(r"(?:Africa|America|Antarctica|Asia|Atlantic|Australia|Europe|Indian|Pacific|US|Etc)/[\w/+-]+")
 _AFTER_UTC = re.compile(r"(?i)(?<![a-z])(?:utc|gmt)(?![a-z])(?: *[-+] *\d[\d:.]*)?")
-_BARE_OFFSET = re.compile(r"[-+]\d\d:?\d\d(?!\d)")
+_BARE_OFFSET = re.compile(r"(?<=[ (\[_])[-+]\d\d:?\d\d(?!\w)")
 
 
 def fixed_offset(text: str) -> tzinfo | None:
