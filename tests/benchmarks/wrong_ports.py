@@ -23,6 +23,7 @@ SETTINGS = {
     "epoch-sd": Settings(threshold="epoch-sd"),
     "epoch-sd-2s": Settings(epoch=2, threshold="epoch-sd"),
     "crossings": Settings(rate=50, epoch=2, signals=["zcm_fmpre", "zc_movisens", "zcm_ufm"], threshold=0.5),
+    "seconds": Settings(rate=50, epoch=3, signals=["ai_1s", "eeac", "rocam"]),
     "all": Settings(signals=["all"]),
 }
 

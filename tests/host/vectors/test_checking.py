@@ -43,6 +43,14 @@ def test_empty_cells_are_skipped_and_a_trace_of_nothing_does_not_pass(short_fold
     assert check(short_folder, table.head(0)).outcome == "not checked"
 
 
+@pytest.mark.parametrize("style", ["%.18e", "%f", "%.1f"])
+def test_whole_numbers_may_be_printed_as_floats(short_folder, style):
+    values = pl.read_csv(short_folder / "trace.csv")["fmpost"]
+    np.savetxt(short_folder / "port.csv", values, style, header="booting\nFMpost", comments="")
+    result = check_epochs(short_folder / "port.csv", short_folder)
+    assert (result.passed, result.bit_exact.checked) == (True, 600)
+
+
 def test_a_trace_too_large_to_hold_is_read_in_pieces(short_folder, monkeypatch):
     monkeypatch.setattr(integer_table, "MAX_BYTES", 1000)
     monkeypatch.setattr(integer_table, "_ROWS_AT_ONCE", 64)
@@ -59,6 +67,7 @@ def test_a_trace_too_large_to_hold_is_read_in_pieces(short_folder, monkeypatch):
         ("sample,ufm\n,1\n", "line 2: '' is not one"),
         ("ufm\n0.15\n1\n", "line 2: '0.15' is not one"),
         ("ufm\n1\n" + "9" * 20, "line 3: '9+' is not one"),
+        ("ufm\n64.000\n", "line 2: '64.000' is not one"),
         ("ufm,ufm\n1,2\n", "two columns named ufm"),
         ("enmo,hfen\n1,2\n", "has none for pim_ufnm, zcm_fmpost"),
         ("x,y,z\n1,2,3\n", "needs a row of column names"),

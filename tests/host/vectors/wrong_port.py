@@ -188,7 +188,7 @@ def survivors(arithmetic, counts):
 
 
 def is_harmless(fault, arithmetic):
-    """Whether no samples whatever can make this fault change a stored integer."""
+    """Whether no samples, without gaps, can make this fault change a stored integer."""
     site, how = fault
     signals = [SIGNALS[name] for name in arithmetic.signals]
     tie_rule = str(how).startswith("half ") and how != "half up"
@@ -196,6 +196,8 @@ def is_harmless(fault, arithmetic):
         return tie_rule  # The squares about the two integers beside a half add up to the same.
     if site in ("steps of 4", "steps of 32", "median"):
         return how == "half away" or (site, how) == ("median", "up")  # Of values that are never negative.
+    if site == "eeac mean":
+        return tie_rule and not any(arithmetic.calibration)  # Multiples of 256 need 512 samples to tie.
     if site == "mad mean":
         # Coarse values are positive multiples of 4, so their mean is a tie only if n is a multiple of 8.
         cannot_tie = tie_rule and arithmetic.rate * arithmetic.epoch % 8

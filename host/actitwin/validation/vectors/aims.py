@@ -40,7 +40,7 @@ class Aim:
     """Adds samples to a draft, which show in one signal. `through` is the filter to steer, if it has any."""
 
     def __init__(self, draft: Draft, signal: Signal, through: str | None) -> None:
-        self._draft, self.signal, self._name = draft, signal, signal.datasets[-1]
+        self._draft, self._signal, self._name = draft, signal, signal.datasets[-1]
         fixed = draft.arithmetic.threshold
         self._tunes_sd = signal.takes_threshold and fixed is None
         self._level = self._level_for(np.zeros(1, np.int64), _CHOSEN_SD if fixed is None else fixed)
@@ -71,15 +71,21 @@ class Aim:
                     break
         self._end_full_epoch()
 
-    def expose(self, slip: Slip) -> None:
-        """Bring about the tie that the slip breaks wrongly, and carry its one bit through to the signal."""
+    def expose(self, slips: list[Slip]) -> None:
+        """Bring about the tie that each slip breaks wrongly, and carry its one bit through to the signal."""
+        self.settle()
+        for slip in slips:
+            self._expose(slip)
+        self.end_tuned_epoch()
+
+    def _expose(self, slip: Slip) -> None:
         steering, draft = self._steering, self._draft
         assert steering
         self._make_room(4 * steering.half)
         for _ in range(_ATTEMPTS):
             ties = self._ties(steering, slip)
             tails = np.concatenate([ties, steering.at_random(len(ties))], axis=1)
-            if self.signal.takes_threshold:
+            if self._signal.takes_threshold:
                 differs = steering.run(tails, slip).y != steering.run(tails, RIGHT).y
                 if self._take(ties, differs[:, ties.shape[1] :].sum(axis=1), steering):
                     self._land_between(steering, slip)
@@ -132,7 +138,7 @@ class Aim:
         """Tails whose last sample but one is near the target."""
         tails = steering.towards(target, ONCE, lambda run: run.y, RIGHT)
         tails = np.concatenate([tails, steering.at_random(len(tails))[:, :1]], axis=1)
-        if self.signal.accumulator not in REMEMBERING_ABOVE:
+        if self._signal.accumulator not in REMEMBERING_ABOVE:
             return tails
         # On a slope, a sample that changes sides only moves a crossing. On a peak, it makes two.
         return tails[(self._draft.values(self._name, tails)[:, [-3, -1]] <= self._level).all(axis=1)]

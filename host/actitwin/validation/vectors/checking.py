@@ -60,7 +60,7 @@ def _check_epochs(table: IntegerTable, vectors: Vectors, result: Validation) -> 
 def _check_trace(table: IntegerTable, stages: dict[str, Stage], result: Validation) -> None:
     names = [name for name in stages if name in table.names]
     length, numbered = len(stages[names[0]].values), ["sample"] * ("sample" in table.names)
-    seen, rows_read = np.zeros(length, np.bool_), 0
+    seen, filled, rows_read = np.zeros(length, np.bool_), np.zeros(len(names), np.bool_), 0
     firsts: list[tuple[int, int, int]] = []  # Sample, column and value of each batch's first difference.
     for batch in table.batches([*names, *numbered], required=numbered):
         samples = batch[:, -1].astype(np.int64) if numbered else rows_read + np.arange(len(batch))
@@ -70,12 +70,15 @@ def _check_trace(table: IntegerTable, stages: dict[str, Stage], result: Validati
         given = ~np.isnan(found)
         wrong = given & (found != np.column_stack([stages[name].values[samples] for name in names]))
         seen[samples[given.any(axis=1)]] = True
+        filled |= given.any(axis=0)
         result.bit_exact.checked += int(given.sum())
         result.bit_exact.failed += int(wrong.sum())
         rows, columns = np.nonzero(wrong)
         for at in np.lexsort((columns, samples[rows]))[:1]:
             firsts.append((samples[rows[at]], columns[at], int(found[rows[at], columns[at]])))
-    result.intact.summary = f"a trace of {seen.sum():,} of {length:,} samples, and {len(names)} of {len(stages)} stages"
+    result.intact.summary = (
+        f"a trace of {seen.sum():,} of {length:,} samples, and {filled.sum()} of {len(stages)} stages"
+    )
     if unknown := [name for name in table.names if name and name not in (*stages, "sample")]:
         result.notes.append(
             Finding(f"not checked, since trace.csv has no such column: {', '.join(map(repr, unknown))}")

@@ -24,7 +24,7 @@ def add_epoch_edges(draft: Draft, signals: list[Signal]) -> None:
     n, size = draft.epoch_size, min(_TAIL_SIZE, draft.epoch_size)
     # From the least movement that can be seen, to enough to move the mean by some units and to outweigh the noise.
     reach = np.geomspace(1, (4 * n + draft.arithmetic.noise * n**0.5) / UNITS_PER_COUNT + _LEAST_REACH, _TAILS)
-    # The other accumulators round nothing, or round every second, which meets their edges by chance.
+    # The other accumulators round nothing, or show a wrong rounding in almost every epoch.
     finders = {signal: _FINDERS[signal.accumulator] for signal in signals if signal.accumulator in _FINDERS}
     if draft.arithmetic.threshold is None:
         finders |= {signal: _epoch_sd_edges for signal in signals if signal.takes_threshold}
@@ -67,6 +67,14 @@ def _ai_edges(draft: Draft, signal: Signal, tails: Counts) -> _Edges:
     return ((f"AI with {how}", spread != right) for how, spread in wrong.items())
 
 
+def _ai_seconds_edges(draft: Draft, signal: Signal, tails: Counts) -> _Edges:
+    before_tail = draft.arithmetic.rate - tails.shape[1]
+    if before_tail >= 0:  # At 1 Hz, a second has no spread.
+        second = [(draft.latest(name, before_tail), draft.values(name, tails)) for name in signal.datasets]
+        right, wrong = _spreads(second, noise=0)
+        yield from ((f"a second with {how}", spread != right) for how, spread in wrong.items())
+
+
 def _epoch_sd_edges(draft: Draft, signal: Signal, tails: Counts) -> _Edges:
     (name,) = signal.datasets
     earlier, later = (coarse(name, values) for values in _epoch(draft, name, tails))
@@ -79,7 +87,7 @@ def _epoch_sd_edges(draft: Draft, signal: Signal, tails: Counts) -> _Edges:
 
 
 def _spreads(datasets: list[tuple[Integers, Integers]], noise: int) -> tuple[Integers, dict[str, Integers]]:
-    """The epoch's spread with each tail: as it should be, and with each of its roundings done another way."""
+    """The spread with each tail: as it should be, and with each of its roundings done another way."""
     n, c = len(datasets[0][0]) + datasets[0][1].shape[1], len(datasets)
     sums = np.array([earlier.sum() + later.sum(axis=1) for earlier, later in datasets])
     sum_of_squares = sum((earlier**2).sum() + (later**2).sum(axis=1) for earlier, later in datasets)
@@ -102,4 +110,4 @@ def _spreads(datasets: list[tuple[Integers, Integers]], noise: int) -> tuple[Int
     }
 
 
-_FINDERS = {"mad": _mad_edges, "ai": _ai_edges}
+_FINDERS = {"mad": _mad_edges, "ai": _ai_edges, "ai_seconds": _ai_seconds_edges}

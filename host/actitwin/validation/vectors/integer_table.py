@@ -19,8 +19,10 @@ _HEAD_BYTES = 2**16
 #: From the first row with a known name, which may be a line of a port's settings.
 _ROWS_TO_THE_HEADER = 100
 _ROWS_AT_ONCE = 4096
-_MOST_DIGITS = 15
-_INTEGER = re.compile(rf"([+-]?\d{{1,{_MOST_DIGITS}}})([.,]00?)?")
+#: Far more than a device stores, and less than float64 holds exactly.
+_BEYOND = 10**15
+#: Three decimals are left out, since they may be a group of thousands.
+_NUMBER = re.compile(r"[+-]?\d+([.,](0{1,2}|0{4,})|([.,]\d+)?[eE][+-]?\d\d?)?")
 
 _Row = tuple[int, list[str]]
 
@@ -30,7 +32,7 @@ class IntegerTable:
 
     def __init__(self, path: Path, known: Collection[str], encoding: str | None = None) -> None:
         def names_in(row: _Row) -> list[str]:
-            return [trim(cell).lower() for cell in row[1]]
+            return [trim(cell).lower().replace(" ", "_") for cell in row[1]]
 
         def known_in(row: _Row) -> int:
             return sum(name in known for name in names_in(row))
@@ -61,13 +63,14 @@ class IntegerTable:
         cells = cells + [""] * (len(self.names) - len(cells))
         with suppress(ValueError):
             numbers: list[float] = [int(cells[place]) for place in places]
-            if max(map(abs, numbers)) < 10**_MOST_DIGITS:
+            if max(map(abs, numbers)) < _BEYOND:
                 return numbers
         numbers = []
         for cell, may_be_empty in zip((trim(cells[place]) for place in places), optional, strict=True):
-            if not (match := _INTEGER.fullmatch(cell)) and (cell or not may_be_empty):
+            number = float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else np.nan
+            if not (number.is_integer() and abs(number) < _BEYOND) and (cell or not may_be_empty):
                 raise InputError(f"{self.path}, line {line}: {cell!r} is not one of the device's integers")
-            numbers.append(int(match[1]) if match else np.nan)
+            numbers.append(number)
         return numbers
 
 

@@ -11,6 +11,7 @@ from ...signals import SIGNALS, Signal, datasets_for
 from ...signals.arithmetic import UNITS_PER_G, Arithmetic, Cascade
 from ...support.array_types import Counts
 from ...support.jit import expect
+from ...support.progress import progress
 from .aims import Aim, sample_where
 from .draft import Draft
 from .epoch_edges import add_epoch_edges
@@ -76,15 +77,15 @@ def _expose_slips(draft: Draft, witnesses: dict[str, Signal]) -> None:
     """Aim at each slip, and again at those that the stored integers do not show yet."""
     aims = {name: Aim(draft, signal, name) for name, signal in witnesses.items()}
     unseen = {name: _slips(name, draft.arithmetic.filters[name], signal) for name, signal in witnesses.items()}
-    for _ in range(_ROUNDS):
-        draft.rest(draft.left_in_epoch)
-        unseen = {name: draft.unseen(witnesses[name], slips) for name, slips in unseen.items() if slips}
-        for name, aim in aims.items():
-            if unseen.get(name):
-                aim.settle()
-                for slip in unseen[name]:
-                    aim.expose(slip)
-                aim.end_tuned_epoch()
+    total = sum(map(len, unseen.values()))
+    with progress("Searching for samples", total) as reached:
+        for _ in range(_ROUNDS):
+            draft.rest(draft.left_in_epoch)
+            for name in filter(unseen.get, aims):
+                unseen[name] = draft.unseen(witnesses[name], unseen[name])
+                reached(total - sum(map(len, unseen.values())))
+            for name in filter(unseen.get, aims):
+                aims[name].expose(unseen[name])
 
 
 def _slips(name: str, cascade: Cascade, witness: Signal) -> list[Slip]:
