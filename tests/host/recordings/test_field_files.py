@@ -235,7 +235,7 @@ REFUSED = {
     "from within gzip or zip": devices.zipped({"a.gt3x": devices.gt3x(GT3X)}),
     "several subjects": table([f"P{row // 150},{row % 150}" for row in range(300)], XYZ, "subject,time (s),x,y,z"),
     "axis1.* per epoch": table(iso(np.arange(100) * 60), EPOCHS, "time,axis1,axis2,axis3"),
-    "5 columns .* per epoch": table(None, np.hstack([EPOCHS, EPOCHS[:, :2]]), ""),
+    "5 columns .* per epoch": table(None, np.hstack([EPOCHS, EPOCHS[:, :2]]) + 1, ""),
     "whole numbers .* per epoch": table(iso(np.arange(100)), EPOCHS // 4),
     "60 s apart, like epochs": table(iso(np.arange(100) * 60), EPOCHS),
     "If it holds counts per epoch": "P1\n21-Mar-2024\n14:30\n4\n00\nV1\nX\n" + "12\n0\n" * 50,

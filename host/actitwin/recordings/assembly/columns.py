@@ -86,7 +86,7 @@ def missing_axes(names: Sequence[str], like_counts: bool = False) -> InputError:
     """The refusal of a table without the three axes. `like_counts` says that its values are whole and not negative."""
     listed = f"its columns ({', '.join(names[:12])})"
     if like_counts or any(_EPOCH_WORDS.intersection(_words(name)) for name in names):
-        return InputError(f"{listed} hold counts or other values per epoch, and no x, y and z; {EPOCHS_ADVICE}")
+        return InputError(f"{listed} look like values per epoch, not like x, y and z; {EPOCHS_ADVICE}")
     return InputError(f"{listed} do not include x, y and z; name the axes so")
 
 

@@ -18,7 +18,7 @@ from .placeholder_rows import Runs, idle_sleep_rows, zero_rows
 from .placement import Placement
 from .rows import Rows
 from .survey import Survey, survey
-from .units import Claim, checked_against_gravity, insist
+from .units import Claim, checked_against_gravity
 
 #: Why each option can fail to apply. The others always do.
 _WHY_UNUSED = {
@@ -82,21 +82,10 @@ def _report_disorder(rows: Rows) -> None:
 
 
 def _one_g(rows: Rows, found: Survey, name: str) -> float:
-    """The number that stands for 1 g. Only the user's --unit, and our own counts, may outrank gravity."""
-    options, stated = rows.options, _stated_unit(rows)
-    if options.scale:
-        claim: Claim | None = Claim.of_scale(options.scale, options.unit or "g", "--scale")
-    elif options.unit and not (stated and stated.source == "its format" and stated.fits(found)):
-        claim = Claim.of_unit(options.unit, "--unit")
-    elif found.from_our_device and not rows.native and (stated is None or stated.one_g == 1):
-        claim = Claim.of_unit("g", "their steps of 4 mg")
-    else:
-        claim = None
-    if claim and (options.unit or not options.scale):
-        insist(claim, found, name)
-    else:
-        claim = checked_against_gravity(claim or stated, found, name)
-    if options.unit and (options.scale or claim.meaning == f"in {options.unit}"):
+    """The number that stands for 1 g."""
+    options = rows.options
+    claim = checked_against_gravity(_best_claim(rows, found), found, name)
+    if options.scale or claim.meaning == f"in {options.unit}":
         rows.used.add("unit")
     less = f", less {options.offset:g}," if options.offset else ""
     gravity = found.gravity / claim.one_g
@@ -104,12 +93,23 @@ def _one_g(rows: Rows, found: Survey, name: str) -> float:
     return claim.one_g
 
 
-def _stated_unit(rows: Rows) -> Claim | None:
+def _best_claim(rows: Rows, found: Survey) -> Claim | None:
+    """Only the user's --unit, and our own counts, outrank gravity."""
+    options, defined = rows.options, _unit_of_format(rows)
+    if options.scale:
+        return Claim.of_scale(options.scale, options.unit or "g", "--scale")._replace(binding=bool(options.unit))
+    # One --unit may be given for a whole study, in which some files define their own.
+    if options.unit and not (defined and defined.fits(found)):
+        return Claim.of_unit(options.unit, "--unit")._replace(binding=True)
+    if found.from_our_device and not (rows.native or rows.scale) and rows.unit in (None, "g"):
+        return Claim.of_unit("g", "their steps of 4 mg")._replace(binding=True)
+    return defined or (Claim.of_unit(rows.unit, "the header") if rows.unit else None)
+
+
+def _unit_of_format(rows: Rows) -> Claim | None:
     if rows.scale:
         return Claim.of_scale(rows.scale, "g", "its format")
-    if rows.native or rows.actigraph:
-        return Claim.of_unit("g", "its format")
-    return Claim.of_unit(rows.unit, "the header") if rows.unit else None
+    return Claim.of_unit("g", "its format") if rows.native or rows.actigraph else None
 
 
 def _judge_extremes(rows: Rows, found: Survey, one_g: float) -> None:

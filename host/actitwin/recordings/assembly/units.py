@@ -43,6 +43,8 @@ class Claim(NamedTuple):
     #: Such as "in mg" and "the header".
     meaning: str
     source: str
+    #: Whether it holds whatever gravity says, so that a disagreement is only a warning.
+    binding: bool = False
 
     @classmethod
     def of_unit(cls, unit: str, source: str) -> "Claim":
@@ -56,8 +58,7 @@ class Claim(NamedTuple):
         return limits[0] <= found.gravity / self.one_g <= limits[1]
 
 
-def insist(claim: Claim, found: Survey, name: str) -> None:
-    """For a claim that holds whatever gravity says: warn if the two disagree."""
+def _warn_of_odd_gravity(claim: Claim, found: Survey, name: str) -> None:
     if not claim.fits(found, _USUAL_GRAVITY):
         warnings.warn(
             f"{name}: its values are {claim.meaning}, going by {claim.source}, so the mean acceleration is "
@@ -70,6 +71,9 @@ def insist(claim: Claim, found: Survey, name: str) -> None:
 
 def checked_against_gravity(claim: Claim | None, found: Survey, name: str) -> Claim:
     """The claim, or without one the unit in which gravity has its size. Raises InputError with the likely cause."""
+    if claim and claim.binding:
+        _warn_of_odd_gravity(claim, found, name)
+        return claim
     candidates = [claim] if claim else [Claim.of_unit(unit, "the size of gravity") for unit in ONE_G]
     found = _without_saturation(candidates, found, name)
     may_be_counts = claim is None and found.whole_numbers
@@ -84,7 +88,7 @@ def checked_against_gravity(claim: Claim | None, found: Survey, name: str) -> Cl
             DataWarning,
             stacklevel=2,
         )
-    insist(fitting[0], found, name)
+    _warn_of_odd_gravity(fitting[0], found, name)
     return fitting[0]
 
 

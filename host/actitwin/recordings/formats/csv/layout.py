@@ -22,6 +22,8 @@ _GROUPED_BY_POINTS = re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d+)?")
 #: Not a spreadsheet's error, such as #N/A or #DIV/0!.
 COMMENT = r"#(?!N/A|[A-Z/0]+[!?])"
 _SEARCHED_LINES = 1000
+#: People keep still, so a table of counts has at least this many zeros to a row.
+_ZEROS_IN_COUNTS = 0.1
 #: How numbers are written is judged from this many rows, of which at least the second number must differ.
 _JUDGED_ROWS, _TELLING_ROWS = 300, 30
 
@@ -207,13 +209,15 @@ def _layout_without_names(lines: list[str], delimiters: tuple[str, ...], pieces:
     finding = "it has no columns x, y and z, and no rows of three numbers, so it is not raw acceleration"
     rows = [cells for line in lines[-_JUDGED_ROWS:] if (cells := re.split(r"[\s,;]+", trim(line))) != [""]]
     counted = sum(any(map(_is_number, cells)) for cells in rows) > len(rows) / 2 and _like_counts(rows)
-    raise InputError(f"{finding}. If it holds counts per epoch: {EPOCHS_ADVICE}" if counted else finding)
+    raise InputError(f"{finding}. If it holds counts per epoch, {EPOCHS_ADVICE}" if counted else finding)
 
 
 def _like_counts(data: list[list[str]]) -> bool:
-    """Acceleration has negative values, or is a sensor's unsigned count, which never comes down to 0."""
+    """Acceleration has negative values or fractions. Counts per epoch are whole, or at least often 0."""
     numbers = [cell for cells in data for cell in cells if _is_number(cell) and not _DATE.fullmatch(cell)]
-    return numbers.count("0") > len(data) / 10 and not any(cell.startswith(("-", "\u2212")) for cell in numbers)
+    if any(cell.startswith(("-", "\u2212")) for cell in numbers):
+        return False
+    return all(map(str.isdecimal, numbers)) or numbers.count("0") > _ZEROS_IN_COUNTS * len(data)
 
 
 def _columns_by_position(data: list[list[str]]) -> Columns:
