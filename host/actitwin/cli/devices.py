@@ -107,7 +107,7 @@ def stop(targets: Targets) -> None:
     """End the recording."""
 
     def act(device: Device) -> Done:
-        active = device.client.status().state in ("waiting", "recording")
+        active = device.client.status().state not in ("idle", "erasing")
         device.client.stop()
         return Done(
             f"{'stopped' if active else 'was not recording'} ({device})", getattr(device.client.status(), "faults", ())
@@ -138,7 +138,7 @@ def download(
         if len(device.subjects) > 1:
             warn(f"{path} holds the sessions of {len(device.subjects)} subjects ({device})")
         status = device.client.status()
-        going_on = "; it is still recording" if status.state != "idle" else ""
+        going_on = "; it is still recording" if status.state in ("waiting", "recording") else ""
         return path, Done(f"wrote {path}, {size:,} bytes, verified{going_on}", getattr(status, "faults", ()))
 
     # One at a time and afterwards, since a dump takes memory and the links must not wait for the processor.

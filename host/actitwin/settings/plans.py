@@ -94,7 +94,7 @@ def settings_from(plan: Mapping[str, Any]) -> Settings:
 def _without_effect(settings: Settings) -> dict[str, str]:
     signals = [SIGNALS[name] for name in settings.signals]
     reasons = dict.fromkeys(("start", "stop"), "only `actitwin start` follows a schedule")
-    if not any(signal.accumulator in ("crossings", "time_above") for signal in signals):
+    if not any(signal.takes_threshold for signal in signals):
         reasons["threshold"] = "none of the chosen signals has a threshold"
     if "chosen_axis" not in datasets_for(signals):
         reasons["axis"] = "none of the chosen signals takes an axis"
