@@ -22,6 +22,11 @@ def built(tmp_path_factory):
     return machines.C8051(folder := tmp_path_factory.mktemp("c8051")), folder
 
 
+@pytest.fixture
+def no_new_build(built, monkeypatch):
+    monkeypatch.setattr(machines, "C8051", lambda folder: built[0])
+
+
 def recording(folder, seconds, missing=slice(0)):
     rows = np.column_stack([np.arange(10 * seconds) / 10, rig.wobble(10 * seconds) / 250])
     path = folder / "a wrist's walk.csv"
@@ -67,7 +72,7 @@ def test_it_links_no_heap_no_floats_and_no_64_bit_routine(built):
 
 
 @pytest.mark.parametrize(("options", "reason"), [("--rate 25", "600 samples of mad_ufm"), ("-m en", "seven default")])
-def test_a_refusal_is_explained_and_leaves_no_image(built, tmp_path, capsys, options, reason):
+def test_a_refusal_is_explained_and_leaves_no_image(no_new_build, tmp_path, capsys, options, reason):
     image = tmp_path / "out.dump"
     assert c8051.main([f"--recording={recording(tmp_path, 3)}", f"--image={image}", *options.split()]) == 2
     assert reason in capsys.readouterr().err
@@ -75,7 +80,7 @@ def test_a_refusal_is_explained_and_leaves_no_image(built, tmp_path, capsys, opt
 
 
 @pytest.mark.parametrize("status", [0, 1])
-def test_only_the_firmwares_bytes_are_a_success(built, tmp_path, monkeypatch, status):
+def test_only_the_firmwares_bytes_are_a_success(no_new_build, tmp_path, monkeypatch, status):
     if status:
         stop = player.stop
         monkeypatch.setattr(player, "stop", lambda reason: stop(reason + 1))

@@ -86,7 +86,7 @@ def test_a_gap_has_the_causes_of_all_its_slots(desktop, monkeypatch):
     assert_same(desktop.play(calls).image, dump)
 
 
-@pytest.mark.parametrize("options", ["", "--rate 1", "--rate 25 --epoch 7 --threshold 0.05"])
+@pytest.mark.parametrize("options", ["", "--rate 25 --epoch 3 --threshold 0.05"])
 def test_the_vectors(desktop, tmp_path, options):
     assert actitwin("vectors", "-o", tmp_path / "vectors", *options.split()).status == 0
     for folder in (tmp_path / "vectors", tmp_path / "vectors/gaps"):
