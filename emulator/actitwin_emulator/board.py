@@ -1,11 +1,12 @@
 """The board as the firmware sees it: buses to the chip models, a crystal, and a link."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from actitwin_firmware.boards.profiles import PROFILES
 
+from .chips import Accelerometer
 from .chips.ds3231 import Ds3231
-from .chips.lis3dh import Lis3dh
+from .chips.rules import ChipError
 from .chips.w25q import W25q
 from .clock import VirtualTime
 from .link import Cable
@@ -23,7 +24,7 @@ _UNLIMITED = (0, 6000, 4096)
 class Bus:
     """One chip's SPI wires. With the chip gone, the data line rests at `floating`."""
 
-    def __init__(self, chip: Lis3dh | W25q) -> None:
+    def __init__(self, chip: Accelerometer | W25q) -> None:
         self.chip = chip
         self.floating: int | None = None
 
@@ -42,18 +43,17 @@ class Bus:
             buffer[:] = bytes([self.floating]) * len(buffer)
 
 
+class Chips(NamedTuple):
+    sensor: Accelerometer
+    flash: W25q
+    rtc: Ds3231 | None
+
+
 class VirtualBoard:
     def __init__(
-        self,
-        name: str | None,
-        identity: bytes,
-        crystal_ppm: float,
-        time: VirtualTime,
-        cable: Cable,
-        sensor: Lis3dh,
-        flash: W25q,
-        rtc: Ds3231 | None,
+        self, name: str | None, identity: bytes, crystal_ppm: float, time: VirtualTime, cable: Cable, chips: Chips
     ) -> None:
+        sensor, flash, rtc = chips
         self.name = name or "emulator"
         self.memory, self.block, self.chunk = PROFILES[name] if name else _UNLIMITED
         self.time = time
@@ -89,8 +89,9 @@ class VirtualBoard:
     def pause_us(self, duration: int) -> None:
         self.time.now += duration
 
-    def sleep_ms(self, duration: int) -> None:
+    def sleep_ms(self, duration: int) -> bool:
         self.time.now = self.wake_time(duration)
+        return True
 
     def wake_time(self, duration: int) -> int:
         """When the counter will have gone on by that many ticks."""
@@ -99,12 +100,18 @@ class VirtualBoard:
     def receive(self) -> int:
         return self._cable.to_device.popleft() if self._cable.to_device and self._cable.flowing() else -1
 
-    def send(self, data: bytearray, start: int, end: int, may_block: bool) -> int:
+    def send(self, data: bytearray, start: int, end: int) -> int:
         if not self._cable.flowing():
             return 0
         self._cable.to_host += self._cable.carry(bytes(data[start:end]))
         self.time.now += 2 * (end - start)  # Full-speed USB gives about 500 kB/s.
         return end - start
 
-    def show(self, state: int, fault: bool) -> None:
+    def show(self, state: int, fault: bool) -> bool:
         """There is no LED to light."""
+        return False
+
+    def witness(self, error: Exception) -> None:
+        """A broken rule of a chip must stop the test, where the firmware would carry on."""
+        if isinstance(error, ChipError):
+            raise error

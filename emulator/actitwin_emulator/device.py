@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from random import Random
@@ -14,17 +15,18 @@ from actitwin_firmware.boards.profiles import PROFILES
 from actitwin_firmware.kernels import Kernels
 from actitwin_firmware.log_format import PAGE
 
-from .board import VirtualBoard
+from .board import Chips, VirtualBoard
+from .chips import Accelerometer
 from .chips.cells import Cells
 from .chips.ds3231 import Ds3231
-from .chips.lis3dh import Lis3dh
 from .chips.w25q import PARTS, W25q
 from .clock import VirtualTime
 from .engines import Engine
 from .engines.block import BlockEngine
 from .engines.bus import BusEngine
+from .engines.kernels import expect_samples, shared_kernels
 from .engines.micropython import MicroPythonEngine
-from .faults import TEARS, LinkFaults, PowerLost
+from .faults import FLASH_FAULTS, TEARS, LinkFaults, PowerLost, stuck_bits
 from .image import ImageFile
 from .link import Cable, Port
 from .motion import AT_REST, Motion
@@ -42,7 +44,7 @@ def _choose(what: str, value: str | None, choices: Iterable[str | None]) -> None
 
 
 class Emulator:
-    """Everything left to chance follows from `seed`, so a run can be replayed. See docs/emulator.md."""
+    """An emulated device. The same `seed` gives the same id, noise and faults. See docs/emulator.md."""
 
     def __init__(
         self,
@@ -57,6 +59,7 @@ class Emulator:
         seed: int = 0,
         now: datetime = _DEFAULT_NOW,
         image: str | PathLike[str] | None = None,
+        identity: bytes | None = None,
         kernels: Kernels | None = None,
         interpreter: Sequence[str] | None = None,
     ) -> None:
@@ -71,21 +74,18 @@ class Emulator:
         self._cable = Cable(time, self._random)
         self._cells = Cells(PARTS[flash].size, self._random)
         self._transducer = Transducer(sensor or Sensor())
-        self._board = VirtualBoard(
-            board,
-            self._random.randbytes(8),
-            crystal_ppm,
-            time,
-            self._cable,
-            Lis3dh(self._transducer, time),
+        chips = Chips(
+            Accelerometer(self._transducer, time),
             W25q(PARTS[flash], self._cells, time, slow_flash),
             Ds3231(time, is_set=image is not None and Path(image).exists()) if rtc else None,
         )
+        self._image = None if image is None else ImageFile(Path(image), self._cells)
+        drawn = self._random.randbytes(8)
+        self._board = VirtualBoard(board, identity or drawn, crystal_ppm, time, self._cable, chips)
         self._engine: Engine | None = None
         self._tear = "random"
         self._next_motion: Callable[[int], Motion] | None = None
         self._next_motion_at: int | None = None
-        self._image = None if image is None else ImageFile(Path(image), self._cells)
         self.restore_power()
 
     def __enter__(self) -> Self:
@@ -105,10 +105,16 @@ class Emulator:
         """The true time, which the device knows only as well as it was told."""
         return _UNIX_EPOCH + self._time.now * _MICROSECOND
 
-    def advance(self, seconds: float) -> None:
+    def advance(self, seconds: float | timedelta) -> None:
+        """Let virtual time pass. Raises ValueError if the length is negative or not finite."""
+        if isinstance(seconds, timedelta):
+            seconds = seconds.total_seconds()
         if not 0 <= seconds < float("inf"):
             raise ValueError(f"time cannot advance by {seconds} s")
-        self._run(seconds, lambda: False)
+        with self.lock:
+            if self._engine is not None and self._kernels is None and self.engine != "micropython":
+                expect_samples(seconds * self._engine.grid()[0])
+            self._run_alone(seconds, lambda: False)
 
     def wear(self, motion: Motion | Callable[[int], Motion], at: datetime | None = None) -> None:
         """Play a motion from `at`, or else from the next sample that the device takes.
@@ -202,6 +208,20 @@ class Emulator:
         wires.floating = self._random.choice((0x00, 0xFF)) if how == "missing" else None
         self._transducer.stuck = list(AT_REST) if how == "stuck" else None
 
+    def break_flash(self, how: str | None) -> None:
+        """Make the flash fail, until None mends it. A power cut does not.
+
+        `protected` ignores every write and erase; `bad-pages` keeps a quarter of the pages from taking all or some
+        of their bits; `erase-fails` lets erases change nothing; `busy` never finishes, and cannot even be read.
+        """
+        _choose("flash fault", how, (None, *FLASH_FAULTS))
+        with self.lock:
+            chip, cells = self._board.flash, self._cells
+            chip.lock(how == "protected")
+            chip.jammed = how == "busy"
+            cells.erases_fail = how == "erase-fails"
+            cells.stuck_bits = partial(stuck_bits, self._random.getrandbits(32)) if how == "bad-pages" else None
+
     def stall(self, seconds: float) -> None:
         """Let time pass with the processor held up, so that it misses samples."""
         if self.engine == "block":
@@ -211,13 +231,10 @@ class Emulator:
     def _start_engine(self) -> Engine:
         if self.engine == "micropython":
             return MicroPythonEngine(self._board, self._interpreter)
-        if self._kernels is None:
-            from .engines.compiled import compiled_kernels
-
-            self._kernels = compiled_kernels()
+        kernels = self._kernels or shared_kernels()
         if self.engine == "bus":
-            return BusEngine(self._board, self._kernels)
-        return BlockEngine(self._board, self._kernels, self._cells, self._transducer)
+            return BusEngine(self._board, kernels)
+        return BlockEngine(self._board, kernels, self._cells, self._transducer)
 
     def _lose_power(self, torn: bool) -> None:
         if torn:

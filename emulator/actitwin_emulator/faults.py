@@ -1,10 +1,15 @@
-"""What power cuts do to flash cells, and bad cables to bytes. All chance comes from the caller's seed."""
+"""What power cuts and wear do to flash cells, and bad cables to bytes. All chance comes from the caller's seed."""
 
 from dataclasses import dataclass
 from random import Random
 
+from actitwin_firmware.log_format import PAGE
+
 #: What a cut leaves of the bits that an operation was changing.
 TEARS = ("none", "all", "prefix", "random", "weak", "faint", "nearly")
+
+FLASH_FAULTS = ("protected", "bad-pages", "erase-fails", "busy")
+_SHARE_OF_BAD_PAGES = 0.25
 
 _REPL_NOISE = b'\r\nMicroPython v1.26.0; Raspberry Pi Pico\r\nType "help()" for more information.\r\n>>> '
 
@@ -28,6 +33,16 @@ def tear(changing: int, pattern: str, random: Random) -> tuple[int, int]:
         "faint": (0, one),  # Looks untouched on half of all reads.
         "nearly": (changing, one),  # Looks complete on half of all reads.
     }[pattern]
+
+
+def stuck_bits(seed: int, page: int) -> int:
+    """Of a worn chip's page: for most none; for a bad one either all, or one in eight."""
+    random = Random(seed << 32 | page)
+    if random.random() >= _SHARE_OF_BAD_PAGES:
+        return 0
+    width = 8 * PAGE
+    some = random.getrandbits(width) & random.getrandbits(width) & random.getrandbits(width)
+    return random.choice((some, (1 << width) - 1))
 
 
 @dataclass(frozen=True, kw_only=True)

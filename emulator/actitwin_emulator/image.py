@@ -1,6 +1,7 @@
 """A flash chip that lasts from one run to the next, as a plain image in a file."""
 
 import os
+import sys
 from pathlib import Path
 
 from actitwin_firmware.log_format import BLOCK
@@ -14,12 +15,17 @@ class ImageFile:
     def __init__(self, path: Path, cells: Cells) -> None:
         if not path.exists():
             blank = path.with_name(f".{path.name}.{os.getpid()}.tmp")
-            blank.write_bytes(b"\xff" * cells.size)
-            blank.replace(path)
+            try:
+                blank.write_bytes(b"\xff" * cells.size)
+                blank.replace(path)
+            except OSError as error:
+                raise ValueError(f"cannot write {path}: {error.strerror}") from None
+            finally:
+                blank.unlink(missing_ok=True)
         if path.stat().st_size != cells.size:
             raise ValueError(f"{path} is not an image of this flash chip, which has {cells.size:,} bytes")
         self._file = path.open("r+b", buffering=0)
-        self._claim(path)
+        self._claim(path, cells.size)
         for address in range(0, cells.size, BLOCK):
             cells.overwrite(address, self._file.read(BLOCK))
         cells.on_change = self._write
@@ -27,15 +33,22 @@ class ImageFile:
     def close(self) -> None:
         self._file.close()
 
-    def _claim(self, path: Path) -> None:
-        if os.name == "posix":
-            import fcntl
+    def _claim(self, path: Path, size: int) -> None:
+        try:
+            if sys.platform == "win32":
+                import msvcrt
 
-            try:
+                # Its locks keep readers out too, so lock a byte past the end.
+                self._file.seek(size)
+                msvcrt.locking(self._file.fileno(), msvcrt.LK_NBLCK, 1)
+                self._file.seek(0)
+            else:
+                import fcntl
+
                 fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                self.close()
-                raise ValueError(f"{path} is in use by another emulated device") from None
+        except (BlockingIOError, PermissionError):
+            self.close()
+            raise ValueError(f"{path} is in use by another emulated device") from None
 
     def _write(self, address: int, data: bytes) -> None:
         self._file.seek(address)

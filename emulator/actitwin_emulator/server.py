@@ -3,6 +3,7 @@
 import os
 import select
 import socket
+import sys
 import threading
 import time
 from contextlib import suppress
@@ -19,7 +20,12 @@ _MOST_UNREAD = 1 << 20
 
 
 class _Terminal:
+    url: str
+    _near: int
+    _far: int
+
     def __init__(self) -> None:
+        assert sys.platform != "win32"
         import pty
         import tty
 
@@ -89,7 +95,7 @@ class Server:
 
     def __init__(self, emulator: Emulator, *, tcp: int | None = None, speed: float = 1.0) -> None:
         self._emulator, self._speed = emulator, speed
-        self._wire = _Terminal() if tcp is None and os.name == "posix" else _Socket(tcp or 0)
+        self._wire = _Terminal() if tcp is None and sys.platform != "win32" else _Socket(tcp or 0)
         self.url = self._wire.url
         self._stopping = threading.Event()
         self._thread: threading.Thread | None = None

@@ -9,11 +9,14 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from .portable import Words
 
-_UFM = 3
 _NO_CAP = 1 << 28
 _MOVISENS_CAP = 24576  # 0.384 g
 _KEEP, _DROP, _RECTIFY = 1, 0, -1
 _BEFORE_FIRST_SAMPLE = 2
+
+
+def _is_ufm(code: int) -> bool:
+    return fmt.DATASETS[code][0] == "ufm"
 
 
 def _mean(limbs: "Words", n: int) -> int:
@@ -35,20 +38,20 @@ class History:
     def __init__(self, graph: Graph, code: int) -> None:
         self._graph = graph
         self._lane = graph.lane(code)
-        kernels, slots = graph.kernels, graph.configuration.slots
-        narrow = code == _UFM
-        self._kept = graph.memory.halves(slots) if narrow else graph.memory.words(slots)
-        self._keep = kernels.keep_narrow if narrow else kernels.copy
-        self._recall = kernels.recall_narrow if narrow else kernels.copy
+        self._narrow = _is_ufm(code)
+        slots = graph.configuration.slots
+        self._kept = graph.memory.halves(slots) if self._narrow else graph.memory.words(slots)
 
     def keep(self, at: int, count: int) -> None:
-        self._keep(self._lane, 0, self._kept, at, count)
+        kernels = self._graph.kernels
+        (kernels.keep_narrow if self._narrow else kernels.copy)(self._lane, 0, self._kept, at, count)
 
     def recall(self, at: int, n: int) -> int:
         """Put the next of the epoch's n values into the graph's scratch lane. Returns how many."""
         graph = self._graph
         graph.attend()
-        return self._recall(self._kept, at, graph.scratch, 0, min(n - at, graph.block))
+        recall = graph.kernels.recall_narrow if self._narrow else graph.kernels.copy
+        return recall(self._kept, at, graph.scratch, 0, min(n - at, graph.block))
 
 
 class Histories:
@@ -76,6 +79,11 @@ class Spread:
     def add(self, lane: "Words", start: int, count: int, channel: int) -> None:
         self._graph.kernels.add_moments(0, 0, lane, start, count, self._moments, channel)
 
+    def add_axes(self, lanes: "list[Words]", start: int, count: int) -> None:
+        add_moments, moments = self._graph.kernels.add_moments, self._moments
+        for axis in range(3):
+            add_moments(0, 0, lanes[axis], start, count, moments, axis)
+
     def take(self, n: int, noise: int) -> int:
         kernels, scratch = self._graph.kernels, self._graph.scratch
         kernels.variance(self._moments, self._channels, n, noise, self._root, scratch)
@@ -88,14 +96,16 @@ class Accumulator:
     """After `finish`, `total` holds the integer to store, as two limbs."""
 
     state: "Words | None" = None
+    #: Of the stored integer: five hold any sum of an epoch's 6,000 values.
+    most_bytes = 5
 
-    def __init__(self, graph: Graph, histories: Histories, kind: str, code: int) -> None:
+    def __init__(self, graph: Graph, histories: Histories, code: int) -> None:
         self.graph = graph
         self.kernels = graph.kernels
         self.total = graph.memory.words(2)
-        self.connect(histories, kind, code)
+        self.connect(histories, code)
 
-    def connect(self, histories: Histories, kind: str, code: int) -> None:
+    def connect(self, histories: Histories, code: int) -> None:
         raise NotImplementedError
 
     def add(self, slot: int, count: int) -> None:
@@ -106,18 +116,16 @@ class Accumulator:
 
 
 class Total(Accumulator):
-    def connect(self, histories: Histories, kind: str, code: int) -> None:
-        self._lane = self.graph.lane(code)
-        self._centre, self._if_below, self._cap = {
-            "mean": (0, _RECTIFY, _NO_CAP),
-            "excess": (ONE_G, _DROP, _NO_CAP),
-            "integral": (0, _RECTIFY, _NO_CAP),
-            "net_integral": (ONE_G, _KEEP, _NO_CAP),
-            "capped_integral": (0, _RECTIFY, _MOVISENS_CAP),
-        }[kind]
+    """The sum of the distances from `centre`, each at most `cap`. `if_below` multiplies a negative one."""
+
+    centre, if_below, cap = 0, _RECTIFY, _NO_CAP
+
+    def connect(self, histories: Histories, code: int) -> None:
+        self._numbers = (self.graph.lane(code), self.centre, self.if_below, self.cap)
 
     def add(self, slot: int, count: int) -> None:
-        self.kernels.add_up(0, 0, self._lane, count, self._centre, self._if_below, self._cap, self.total)
+        lane, centre, if_below, cap = self._numbers
+        self.kernels.add_up(0, 0, lane, count, centre, if_below, cap, self.total)
 
     def finish(self, n: int) -> None:
         total = self.total
@@ -128,52 +136,65 @@ class Total(Accumulator):
             _add(total, -low)
 
 
-class Threshold(Accumulator):
-    def connect(self, histories: Histories, kind: str, code: int) -> None:
+class Excess(Total):
+    centre, if_below = ONE_G, _DROP
+
+
+class NetTotal(Total):
+    centre, if_below = ONE_G, _KEEP
+
+
+class CappedTotal(Total):
+    cap = _MOVISENS_CAP
+
+
+class TimeAbove(Accumulator):
+    """With `epoch-sd`, the threshold is known only at the epoch's end, so all the counting is done then."""
+
+    counts_changes = 0
+    most_bytes = 2
+
+    def connect(self, histories: Histories, code: int) -> None:
         graph = self.graph
         self._lane = graph.lane(code)
-        self._changes = int(kind == "crossings")
-        self._base = ONE_G if code == _UFM else 0
+        self._base = ONE_G if _is_ufm(code) else 0
+        self._level = self._base + graph.configuration.threshold
+        self._changes = self.counts_changes
         self._last = graph.memory.words(1)
         clear(self._last, BIAS + _BEFORE_FIRST_SAMPLE)
         if self._changes:
             self.state = self._last
+        self._history = None
+        if graph.configuration.threshold == fmt.EPOCH_SD:
+            self._history = histories.of(code)
+            self._spread = Spread(graph, 1)
 
     def add(self, slot: int, count: int) -> None:
-        self.count(self._lane, count, self.graph.configuration.threshold)
-
-    def count(self, lane: "Words", count: int, threshold: int) -> None:
-        self.kernels.count_above(lane, count, self._base + threshold, self._changes, self._last, self.total)
-
-
-class OwnThreshold(Threshold):
-    """Against the epoch's own standard deviation, which is known only at its end."""
-
-    def connect(self, histories: Histories, kind: str, code: int) -> None:
-        super().connect(histories, kind, code)
-        self._history = histories.of(code)
-        self._spread = Spread(self.graph, 1)
-
-    def add(self, slot: int, count: int) -> None:
-        pass
+        if self._history is None:
+            self.kernels.count_above(self._lane, count, self._level, self._changes, self._last, self.total)
 
     def finish(self, n: int) -> None:
+        if self._history is None:
+            return
         scratch = self.graph.scratch
         at = 0
         while at < n:
             count = self._history.recall(at, n)
             self._spread.add(scratch, 0, count, 0)
             at += count
-        threshold = self._spread.take(n, 0)
+        level = self._base + self._spread.take(n, 0)
         at = 0
         while at < n:
             count = self._history.recall(at, n)
-            self.count(scratch, count, threshold)
-            at += count
+            at += self.kernels.count_above(scratch, count, level, self._changes, self._last, self.total)
+
+
+class Crossings(TimeAbove):
+    counts_changes = 1
 
 
 class MeanDeviation(Accumulator):
-    def connect(self, histories: Histories, kind: str, code: int) -> None:
+    def connect(self, histories: Histories, code: int) -> None:
         self._history = histories.of(code)
 
     def finish(self, n: int) -> None:
@@ -190,13 +211,12 @@ class MeanDeviation(Accumulator):
 
 
 class ActivityIndex(Accumulator):
-    def connect(self, histories: Histories, kind: str, code: int) -> None:
+    def connect(self, histories: Histories, code: int) -> None:
         self._lanes = self.graph.lanes(code)
         self._spread = Spread(self.graph, 3)
 
     def add(self, slot: int, count: int) -> None:
-        for axis in range(3):
-            self._spread.add(self._lanes[axis], 0, count, axis)
+        self._spread.add_axes(self._lanes, 0, count)
 
     def finish(self, n: int) -> None:
         _add(self.total, self._spread.take(n, self.graph.configuration.noise))
@@ -205,7 +225,7 @@ class ActivityIndex(Accumulator):
 class BySecond(Accumulator):
     """Cuts the epoch into seconds, which a gap can leave short or empty."""
 
-    def connect(self, histories: Histories, kind: str, code: int) -> None:
+    def connect(self, histories: Histories, code: int) -> None:
         self.lanes = self.graph.lanes(code)
         self.held = 0
         self._second = 0
@@ -236,21 +256,20 @@ class BySecond(Accumulator):
 
 
 class ActivityIndexBySecond(BySecond):
-    def connect(self, histories: Histories, kind: str, code: int) -> None:
-        super().connect(histories, kind, code)
+    def connect(self, histories: Histories, code: int) -> None:
+        super().connect(histories, code)
         self._spread = Spread(self.graph, 3)
 
     def hold(self, start: int, count: int) -> None:
-        for axis in range(3):
-            self._spread.add(self.lanes[axis], start, count, axis)
+        self._spread.add_axes(self.lanes, start, count)
 
     def end_second(self) -> None:
         _add(self.total, self._spread.take(self.held, 0))
 
 
 class DistanceFromSecond(BySecond):
-    def connect(self, histories: Histories, kind: str, code: int) -> None:
-        super().connect(histories, kind, code)
+    def connect(self, histories: Histories, code: int) -> None:
+        super().connect(histories, code)
         memory = self.graph.memory
         self._axes = [memory.words(self.graph.configuration.rate) for _ in range(3)]
         self._sum = memory.words(2)
@@ -271,14 +290,17 @@ class DistanceFromSecond(BySecond):
         return _mean(self._sum, self.held)
 
 
-def create(graph: Graph, histories: Histories, kind: str, code: int) -> Accumulator:
-    threshold = OwnThreshold if graph.configuration.threshold == fmt.EPOCH_SD else Threshold
-    classes: dict[str, type[Accumulator]] = {
-        "time_above": threshold,
-        "crossings": threshold,
-        "mad": MeanDeviation,
-        "ai": ActivityIndex,
-        "ai_seconds": ActivityIndexBySecond,
-        "eeac": DistanceFromSecond,
-    }
-    return classes.get(kind, Total)(graph, histories, kind, code)
+#: By the names in `log_format.ACCUMULATORS`.
+KINDS = {
+    "mean": Total,
+    "excess": Excess,
+    "integral": Total,
+    "net_integral": NetTotal,
+    "capped_integral": CappedTotal,
+    "time_above": TimeAbove,
+    "crossings": Crossings,
+    "mad": MeanDeviation,
+    "ai": ActivityIndex,
+    "ai_seconds": ActivityIndexBySecond,
+    "eeac": DistanceFromSecond,
+}

@@ -7,41 +7,51 @@ from .kernels import Kernels
 from .memory import Memory
 
 
-def _nibble_table() -> "array[int]":
-    table = array("H")
-    for remainder in range(16):
-        for _ in range(4):
-            remainder = (remainder >> 1) ^ (0xEDB88320 * (remainder & 1))
-        table.append(remainder & 0xFFFF)
-        table.append(remainder >> 16)
+def _remainders() -> "array[int]":
+    table = array("H", range(512))
+    for byte in range(256):
+        low, high = byte, 0
+        for _ in range(8):
+            odd = low & 1
+            low = (low >> 1 | (high & 1) << 15) ^ 0x8320 * odd  # The polynomial is EDB88320.
+            high = high >> 1 ^ 0xEDB8 * odd
+        table[2 * byte], table[2 * byte + 1] = low, high
     return table
 
 
-_NIBBLES = _nibble_table()
+_REMAINDERS = _remainders()
 
 
 class Checksum:
+    """Only `packed` allocates."""
+
     def __init__(self, kernels: Kernels, memory: Memory) -> None:
-        self._crc32 = kernels.crc32
+        self._kernels = kernels
         self._halves = memory.halves(2)
 
     def restart(self) -> None:
         self._halves[0] = self._halves[1] = 0
 
     def add(self, data: bytearray, start: int, end: int) -> None:
-        self._crc32(0, 0, data, start, end, _NIBBLES, self._halves)
+        self._kernels.crc32(0, 0, data, start, end, _REMAINDERS, self._halves)
 
     def packed(self) -> bytes:
         return struct.pack("<HH", self._halves[0], self._halves[1])
 
+    def put(self, data: bytearray, at: int) -> None:
+        struct.pack_into("<HH", data, at, self._halves[0], self._halves[1])
+
     def append(self, data: bytearray, start: int, end: int) -> None:
-        """Write the checksum of data[start:end] after it. Does not allocate."""
-        self.restart()
-        self.add(data, start, end)
-        struct.pack_into("<HH", data, end, self._halves[0], self._halves[1])
+        """Write the checksum of data[start:end] after it."""
+        halves = self._halves
+        halves[0] = halves[1] = 0
+        self._kernels.crc32(0, 0, data, start, end, _REMAINDERS, halves)
+        struct.pack_into("<HH", data, end, halves[0], halves[1])
 
     def follows(self, data: bytearray, start: int, end: int) -> bool:
         """Whether data[start:end] has its checksum after it."""
         self.restart()
         self.add(data, start, end)
-        return self.packed() == data[end : end + 4]
+        return (
+            self._halves[0] == data[end] | data[end + 1] << 8 and self._halves[1] == data[end + 2] | data[end + 3] << 8
+        )

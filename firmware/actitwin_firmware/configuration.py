@@ -33,7 +33,7 @@ class Configuration:
             at += 2 + stored[at + 1]
         require(self.rate in fmt.RATES, "rate")
         require(1 <= self.epoch <= fmt.LONGEST_EPOCH, "epoch")
-        require(0 < len(self.signals) <= 2 * fmt.MOST_SIGNALS and len(self.signals) % 2 == 0, "signals")
+        require(self.signals and len(self.signals) % 2 == 0, "signals")
         require(fmt.EPOCH_SD <= self.threshold <= fmt.LARGEST_OPTION, "threshold")
         require(0 <= self.noise <= fmt.LARGEST_OPTION, "noise")
         require(0 <= self.axis <= 2, "axis")

@@ -13,88 +13,79 @@ if TYPE_CHECKING:
 
 # Where an axis's three gain errors are among the calibration's six; None where K has a zero.
 _GAIN_ERRORS = ((0, None, None), (1, 2, None), (3, 4, 5))
+_FIRST_OFFSET = 6
 
 
 class Dataset:
     state: "Words | None" = None
 
-    def __init__(self, graph: "Graph", source: int, parameter: int) -> None:
+    def __init__(self, graph: "Graph", inputs: "list[Words]", parameter: str) -> None:
         self.graph = graph
-        self.connect(source, parameter)
+        self.kernels = graph.kernels
+        self.inputs = inputs
+        self.prepare(parameter)
         self.lane = graph.memory.words(graph.block)
 
-    def connect(self, source: int, parameter: int) -> None:
-        self.source = self.graph.lane(source)
+    def prepare(self, parameter: str) -> None:
+        pass
 
     def compute(self, samples: object, start: int, count: int, restart: int) -> None:
         raise NotImplementedError
 
 
 class Axis(Dataset):
-    def connect(self, source: int, parameter: int) -> None:
+    def prepare(self, parameter: str) -> None:
         calibration = self.graph.configuration.calibration
-        self._axis = parameter
-        self._gains = [0 if i is None else calibration[i] for i in _GAIN_ERRORS[parameter]]
-        self._offset = calibration[6 + parameter]
+        axis = "xyz".index(parameter)
+        gains = [0 if i is None else calibration[i] for i in _GAIN_ERRORS[axis]]
+        self._numbers = (axis, gains[0], gains[1], gains[2], calibration[_FIRST_OFFSET + axis])
 
     def compute(self, samples: object, start: int, count: int, restart: int) -> None:
-        gains = self._gains
-        self.graph.kernels.load_axis(
-            samples, start, count, self._axis, gains[0], gains[1], gains[2], self._offset, self.lane
-        )
+        axis, from_x, from_y, from_z, offset = self._numbers
+        self.kernels.load_axis(samples, start, count, axis, from_x, from_y, from_z, offset, self.lane)
 
 
 class Norm(Dataset):
-    def connect(self, source: int, parameter: int) -> None:
-        self._axes = self.graph.lanes(source)
-
     def compute(self, samples: object, start: int, count: int, restart: int) -> None:
-        graph, axes = self.graph, self._axes
-        graph.kernels.square_norm(0, 0, axes[0], axes[1], axes[2], count, 0, 0, 0, self.lane, graph.scratch)
-        graph.kernels.square_root(0, 0, self.lane, graph.scratch, count)
+        (x, y, z), lane, scratch = self.inputs, self.lane, self.graph.scratch
+        self.kernels.square_norm(0, 0, x, y, z, count, 0, 0, 0, lane, scratch)
+        self.kernels.square_root(0, 0, lane, scratch, count)
 
 
 class Distance(Dataset):
     def compute(self, samples: object, start: int, count: int, restart: int) -> None:
-        self.graph.kernels.distance(self.source, self.lane, count)
+        self.kernels.distance(self.inputs[0], self.lane, count)
 
 
 class Sum(Dataset):
-    def connect(self, source: int, parameter: int) -> None:
-        self.source = self.graph.lane(source)
-        self._second = self.graph.lane(parameter)
-
     def compute(self, samples: object, start: int, count: int, restart: int) -> None:
-        self.graph.kernels.add_lanes(self.source, self._second, self.lane, count)
+        self.kernels.add_lanes(self.inputs[0], self.inputs[1], self.lane, count)
 
 
 class Filter(Dataset):
-    def connect(self, source: int, parameter: int) -> None:
-        configuration = self.graph.configuration
-        require(parameter in configuration.filters, "missing filter")
-        self.source = self.graph.lane(source)
+    def prepare(self, parameter: str) -> None:
+        configuration, code = self.graph.configuration, fmt.FILTERS.index(parameter)
+        require(code in configuration.filters, "missing filter")
         self._design = configuration.stored
-        self._at = configuration.filters[parameter]
+        self._at = configuration.filters[code]
         self.state = self.graph.memory.words(2 * self._design[self._at + 1])
 
     def compute(self, samples: object, start: int, count: int, restart: int) -> None:
-        self.graph.kernels.cascade(0, 0, self.source, self.lane, count, self._design, self._at, self.state, restart)
+        self.kernels.cascade(0, 0, self.inputs[0], self.lane, count, self._design, self._at, self.state, restart)
 
 
 class Difference(Dataset):
-    def connect(self, source: int, parameter: int) -> None:
-        self.source = self.graph.lane(source)
+    def prepare(self, parameter: str) -> None:
         self.state = self._last = self.graph.memory.words(1)
 
     def compute(self, samples: object, start: int, count: int, restart: int) -> None:
         if restart:
-            self._last[0] = self.source[0]
-        self.graph.kernels.difference(self.source, self.lane, count, self._last)
+            self._last[0] = self.inputs[0][0]
+        self.kernels.difference(self.inputs[0], self.lane, count, self._last)
 
 
 class Median(Dataset):
-    def connect(self, source: int, parameter: int) -> None:
-        self.source = self.graph.lane(source)
+    def prepare(self, parameter: str) -> None:
         self.state = self._window = self.graph.memory.words(self.graph.configuration.rate)
         self._ranks = self.graph.memory.words(self.graph.configuration.rate)
 
@@ -103,7 +94,7 @@ class Median(Dataset):
         if restart:
             clear(window)
             clear(self._ranks)
-        self.graph.kernels.running_median(self.source, self.lane, count, window, self._ranks, len(window))
+        self.kernels.running_median(self.inputs[0], self.lane, count, window, self._ranks, len(window))
 
 
 _OPERATIONS = {
@@ -117,6 +108,13 @@ _OPERATIONS = {
 }
 
 
+def _inputs_of(name: str) -> "tuple[str, ...]":
+    for row in fmt.DATASETS:
+        if row[0] == name:
+            return row[2]
+    raise KeyError(name)
+
+
 class Graph:
     """`attend` is called between kernels, so that long work never makes a sample late."""
 
@@ -126,7 +124,7 @@ class Graph:
         kernels: Kernels,
         memory: Memory,
         block: int,
-        attend: "Callable[[], None]",
+        attend: "Callable[[], object]",
     ) -> None:
         self.configuration = configuration
         self.kernels = kernels
@@ -134,21 +132,36 @@ class Graph:
         self.block = min(block, configuration.slots)
         self.attend = attend
         self.scratch = memory.words(self.block)
-        self._datasets: dict[int, Dataset] = {}
+        self._datasets: dict[str, Dataset] = {}
 
     def lane(self, code: int) -> "Words":
-        """The lane of a dataset, which is added with its inputs on first use."""
+        """The lane of a dataset, which is added with its inputs on first use.
+
+        By two loops, one to find them and one to add them: a board's stack has no room for recursion.
+        """
         require(code < len(fmt.DATASETS), "dataset")
-        _, operation, source, parameter = fmt.DATASETS[code]
-        if operation == "choice":
-            return self.lane(source + self.configuration.axis)
-        if code not in self._datasets:
-            self._datasets[code] = _OPERATIONS[operation](self, source, parameter)
-        return self._datasets[code].lane
+        wanted = self._chosen(fmt.DATASETS[code][0])
+        needed = [wanted]
+        for name in needed:  # It grows as inputs are found.
+            if name not in self._datasets:
+                for each in _inputs_of(name):
+                    if self._chosen(each) not in needed:
+                        needed.append(self._chosen(each))
+        for name, operation, inputs, parameter in fmt.DATASETS:
+            if wanted in self._datasets:
+                break
+            if name in needed and name not in self._datasets:
+                lanes = [self._datasets[self._chosen(each)].lane for each in inputs]
+                self._datasets[name] = _OPERATIONS[operation](self, lanes, parameter)
+        return self._datasets[wanted].lane
 
     def lanes(self, first: int) -> "list[Words]":
-        return [self.lane(first + axis) for axis in range(3)]
+        return [self.lane(first), self.lane(first + 1), self.lane(first + 2)]
 
     def in_order(self) -> "list[Dataset]":
-        """Codes rise along every edge of the graph, so this puts each dataset after its inputs."""
-        return [self._datasets[code] for code in sorted(self._datasets)]
+        """That of the table, which has each dataset after its inputs."""
+        return [self._datasets[row[0]] for row in fmt.DATASETS if row[0] in self._datasets]
+
+    def _chosen(self, name: str) -> str:
+        """The chosen axis is only another name for one of the three."""
+        return fmt.DATASETS[self.configuration.axis][0] if name == "chosen_axis" else name

@@ -1,16 +1,20 @@
-"""The device's life: sessions, their segments, the time, and erasing. Knows nothing of the link."""
+"""The device's life: sessions, their segments, the time, and erasing. Knows nothing of the link.
+
+A flash that takes no writes, or an exception, ends a segment just as a power cut does. The device then does what it
+does at power-up, again and again until that works, so all three share one way back.
+"""
 
 import struct
 
-from . import VERSION, collect_often, wire
+from . import VERSION, heap, states, wire
 from . import log_format as fmt
 from .clock import Clock
 from .configuration import Configuration
 from .datasets import Graph
-from .drivers import lis3dh
-from .drivers.ds3231 import Ds3231
-from .drivers.spi_nor import SpiNor
+from .drivers import accelerometer
+from .drivers.spi_nor import FlashBusyError, SpiNor
 from .eraser import Eraser
+from .faults import Faults, describe
 from .header import Header
 from .kernels import Kernels
 from .log import Log, Page
@@ -19,6 +23,7 @@ from .pipeline import Pipeline
 from .recorder import CODER_HALVES, Recorder
 from .recovery import mount
 from .sampler import Sampler
+from .timekeeper import Timekeeper
 from .wire import RefusedError
 
 TYPE_CHECKING = False
@@ -27,6 +32,10 @@ if TYPE_CHECKING:
 
 # From setting the sensor up to the first slot. Its slowest turn-on is 280 ms.
 _LEAD_MS = 500
+_RETRY_SECONDS = 10
+# The DS3231 is read this long before a delayed start, to put it right; and this soon after, to show the drift.
+_LAST_READING_SECONDS, _FIRST_READING_SECONDS = 60, 300
+_ERASE_POLL_MS = 10
 #: For the integers that objects hold outside their buffers, at two bytes each or as wide as their values need.
 SCALAR_BYTES = 256
 
@@ -44,22 +53,24 @@ class Device:
         self.kernels = kernels
         self.memory = memory
         self.identity = (board.unique_id() + bytes(8))[:8]
+        self.state = states.SEEKING
+        #: Whether the state is one of `states.SAMPLING`.
+        self.recording = False
         self.clock = Clock(board)
-        self.sensor = lis3dh.Lis3dh(board, memory)
+        self.timekeeper = Timekeeper(board, self.clock, memory)
+        self.faults = Faults(self.clock)
+        self.sensor = accelerometer.Accelerometer(board, memory)
         self.sampler = self.create_sampler()
         self.flash = self.create_flash()
-        self.rtc = None if board.rtc_bus is None else Ds3231(board.rtc_bus)
-        self.log = Log(Page(self.flash, kernels, memory))
+        self.log = Log(Page(self.flash, kernels, memory, board.chunk))
         self.eraser = Eraser(self.log)
         self._coder = memory.halves(CODER_HALVES)
-        self.foreign = False
         self.header: Header | None = None
-        #: The latest segment since power-up, whether or not it has ended.
+        #: The latest segment since the log was mounted, whether or not it has ended.
         self.recorder: Recorder | None = None
-        self.recording = False
         #: The latest segment's rate, and the uptime of its slot 0.
         self.rate = self.slot_zero_ms = 0
-        self._first_second = 0
+        self._first_second = self._retry_second = 0
 
     def create_sampler(self) -> "SampleSource":
         return Sampler(self.board, self.clock, self.sensor, self.memory)
@@ -67,46 +78,72 @@ class Device:
     def create_flash(self) -> "Flash":
         return SpiNor(self.board, self.memory, self.sampler.attend)
 
-    def power_up(self) -> None:
-        self.sensor.stop()
-        self._read_rtc()
-        if not self.flash.size:
-            return
-        self.eraser.resume()
-        if self.eraser.erasing:
-            return
-        found = mount(self.log)
-        self.foreign, self.header = found.foreign, found.header
-        if self.header is not None and found.unfinished and not self.log.full():
-            try:
-                self._resume(self.header)
-            except RefusedError:
-                pass  # Another firmware's session, or another board's: leave the log as it is.
+    def wire_state(self) -> int:
+        return states.ON_THE_WIRE.get(self.state, wire.IDLE)
 
-    def state(self) -> int:
-        if self.recording:
-            return wire.WAITING if self.clock.seconds < self._first_second else wire.RECORDING
-        return wire.ERASING if self.eraser.erasing else wire.IDLE
+    def flash_failing(self) -> bool:
+        return self.faults.unwritable or self.eraser.failed or not self.flash.size
 
     def work(self, everything: bool = False) -> None:
-        """Record what has been sampled, or erase a little more."""
-        if self.recording and self.recorder is not None:
-            self.sampler.deliver(self.recorder, everything)
-            if self.recorder.ended:
-                self._finish()
-        elif self.eraser.erasing:
-            self.eraser.step()
+        """Record what has been sampled, or erase a little more. Raises nothing."""
+        try:
+            self.clock.update()
+            if self.recording and self.recorder is not None:
+                heap.lock()
+                try:
+                    self.sampler.deliver(self.recorder, everything)
+                finally:
+                    heap.unlock()
+                if self.state == states.WAITING and self.clock.seconds >= self._first_second:
+                    self._happens("first slot")
+                self._settle()
+            elif self.state == states.ERASING and self.eraser.step():
+                self._happens("erased")
+            if self.timekeeper.poll() and self.recorder is not None:
+                self._use_rtc_reading(self.recorder)
+        except Exception as error:
+            self.fail(error)
+
+    def retry(self, at_once: bool) -> None:
+        """Try the flash again if that is due. Raises nothing. It needs much of the stack, so call it from high up."""
+        if self.state in states.RETRYING and (at_once or self.clock.seconds >= self._retry_second):
+            try:
+                self._recover()
+            except Exception as error:
+                self.fail(error)
+
+    def idle_ms(self) -> int:
+        if self.state == states.ERASING:
+            return _ERASE_POLL_MS
+        longest = 1000 if self.state in states.RETRYING else self.sampler.idle_ms()
+        return self.timekeeper.idle_ms(longest)
+
+    def fail(self, error: Exception) -> None:
+        """Take an exception that has interrupted the device's work."""
+        self.board.witness(error)
+        if isinstance(error, FlashBusyError):
+            self._suspend(fmt.LOSS_FLASH)
+        else:
+            self.faults.text = describe(error)
+            self._suspend(fmt.LOSS_FIRMWARE)
 
     def require_idle(self) -> None:
-        if self.state() != wire.IDLE:
-            raise RefusedError(wire.BUSY, bytes((self.state(),)))
+        if self.wire_state() != wire.IDLE:
+            raise RefusedError(wire.BUSY, bytes((self.wire_state(),)))
 
     def require_flash(self) -> None:
         if not self.flash.size:
-            raise RefusedError(wire.NO_FLASH, self.flash.identity)
+            raise RefusedError(wire.FLASH_FAILED if self.faults.unwritable else wire.NO_FLASH, self.flash.identity)
+
+    def require_mounted_log(self) -> None:
+        """For commands that change the log, or say that it may go."""
+        self.require_idle()
+        self.require_flash()
+        if self.state in states.RETRYING:
+            raise RefusedError(wire.FAILED if self.faults.text else wire.FLASH_FAILED, self.faults.text)
 
     def require_sensor(self) -> None:
-        if self.sensor.identity() != lis3dh.IDENTITY:
+        if self.sensor.identity() != accelerometer.IDENTITY:
             raise RefusedError(wire.NO_SENSOR, bytes((self.sensor.identity(),)))
 
     def graph_for(self, stored: bytearray) -> Graph:
@@ -116,10 +153,9 @@ class Device:
         return Graph(Configuration(stored), self.kernels, Memory(), self.board.block, self.sampler.attend)
 
     def start(self, stored: bytearray, token: int, start_ms: int, stop_ms: int) -> None:
-        self.require_idle()
-        self.require_flash()
+        self.require_mounted_log()
         self.require_sensor()
-        if self.foreign:
+        if self.state == states.FOREIGN:
             raise RefusedError(wire.FOREIGN_DATA)
         if self.log.full():
             raise RefusedError(wire.FLASH_FULL)
@@ -127,7 +163,7 @@ class Device:
             raise RefusedError(wire.TIME_NOT_SET)
         self.recorder = None  # Frees the last session's buffers.
         graph = self.graph_for(stored)
-        recorder = Recorder(self.log, graph, self._coder)
+        recorder = self._recorder_for(graph)
         header = Header(stored, token)
         header.session = 1 if self.header is None else self.header.session + 1
         earliest = self.clock.utc_ms() + _LEAD_MS
@@ -135,20 +171,23 @@ class Device:
         if start_ms < earliest:
             header.start_ms += -earliest % (1000 * graph.configuration.epoch)
         header.stop_ms = stop_ms
-        self._begin_segment(header, recorder, graph.configuration.rate, 0)
+        if not self._begin_segment(header, recorder, graph.configuration.rate, 0):
+            raise RefusedError(wire.FLASH_FAILED)
+        self.faults.text = b""
 
     def stop(self) -> None:
         self.work(everything=True)
-        if self.recording and self.recorder is not None:
-            self.recorder.end(fmt.END_COMMAND)
-            self._finish()
+        self._end_segment()
+        if self.state in states.RETRYING:
+            self.faults.end_loss(self.clock.uptime_ms())
+            self._happens("stop")
 
     def commit(self) -> None:
+        """Put all that has been sampled on the flash, so that other records may follow."""
         self.work(everything=True)
         if self.recording and self.recorder is not None:
             self.recorder.commit()
-        if self.flash.size and not self.eraser.erasing:
-            self.flash.wait()
+            self._settle()
 
     def set_time(self, utc_ms: int) -> int:
         """Returns the length of the log, all of it on the flash.
@@ -156,81 +195,171 @@ class Device:
         The slots of a running segment never move: the reading is logged, for the host to measure drift.
         """
         self.clock.set(utc_ms, fmt.TIME_FROM_HOST)
-        since_slot_zero = utc_ms - self.clock.utc_at(self.slot_zero_ms)
+        uptime_ms = utc_ms - self.clock.utc_at(0)
+        self.timekeeper.postpone()
         self.commit()
-        if self.recorder is not None and not self.eraser.downloaded() and self.log.number + 1 < self.log.pages:
-            self.log.write(fmt.CLOCK, struct.pack(fmt.CLOCK_FIELDS, since_slot_zero, utc_ms, self.recording))
-            self.log.commit()
-            self.flash.wait()
+        if self.recorder is not None and self.state not in states.RETRYING and not self.eraser.downloaded():
+            self._log(fmt.CLOCK, struct.pack(fmt.CLOCK_FIELDS, uptime_ms - self.slot_zero_ms, utc_ms, self.recording))
         length = self.log.used_bytes()
-        self._write_rtc()
+        self.timekeeper.write(self.work)
         return length
 
     def erase(self, force: bool) -> None:
-        if self.eraser.erasing:
+        if self.state == states.ERASING:
             return
-        self.require_idle()
-        self.require_flash()
+        self.require_mounted_log()
+        foreign = self.state == states.FOREIGN
         if not (force or self.eraser.downloaded()):
-            raise RefusedError(wire.FOREIGN_DATA if self.foreign else wire.NOT_DOWNLOADED)
-        self.eraser.erase(whole_chip=self.foreign)
-        self.foreign = False
+            raise RefusedError(wire.FOREIGN_DATA if foreign else wire.NOT_DOWNLOADED)
+        if not self.eraser.erase(whole_chip=foreign):
+            raise RefusedError(wire.FLASH_FAILED)
+        self._happens("erase")
         self.header = self.recorder = None
+        self.faults = Faults(self.clock)
+
+    def _happens(self, event: str) -> None:
+        self.state = states.after(self.state, event)
+        self.recording = self.state in states.SAMPLING
+
+    def _recover(self) -> None:
+        """Read the flash as at power-up, and carry on with whatever was cut off."""
+        first_try = self.clock.seconds < _RETRY_SECONDS
+        self._retry_second = self.clock.seconds + _RETRY_SECONDS
+        self.sampler.stop()
+        if self.clock.source == fmt.TIME_UNKNOWN:
+            self.timekeeper.read_now()
+        elif self.state == states.SUSPENDED and self.header and 0 < self.header.stop_ms <= self.clock.utc_ms():
+            self.faults.end_loss(self.header.stop_ms - self.clock.utc_at(0))
+            self._happens("stop")
+        self.flash.identify()
+        if not self.flash.size:
+            return
+        self.log.reset(self.log.number)
+        self.recorder = None  # Frees the last segment's buffers.
+        if self.state != states.SUSPENDED and self.eraser.resume():
+            self._happens("erase")
+            return
+        found = mount(self.log)
+        # Many failed pages can hide the header of a session that is still in RAM.
+        if found.header is not None or self.state != states.SUSPENDED:
+            self.header = found.header
+        if self.header is None or self.log.full() or (found.header is not None and not found.unfinished):
+            self._happens("foreign data" if found.foreign else "finished log")
+        else:
+            if self.state == states.SEEKING and not first_try:
+                self.faults.begin_loss(self._due_since(self.header))
+            self._happens("unfinished log")
+            self._resume(self.header)
+        if self.state not in states.RETRYING:
+            self.faults.end_loss(self.clock.uptime_ms())
+
+    def _recorder_for(self, graph: Graph) -> Recorder:
+        heap.collect_often(True)
+        try:
+            return Recorder(self.log, graph, self._coder)
+        finally:
+            heap.collect_often(False)
+
+    def _due_since(self, header: Header) -> int:
+        """The uptime from which a session that has not resumed should have been recording."""
+        return max(header.start_ms - self.clock.utc_at(0), 0) if self.clock.source != fmt.TIME_UNKNOWN else 0
 
     def _resume(self, header: Header) -> None:
-        graph = self.graph_for(header.configuration)
-        recorder = Recorder(self.log, graph, self._coder)
+        try:
+            graph = self.graph_for(header.configuration)
+            recorder = self._recorder_for(graph)
+        except RefusedError:
+            # Another firmware's session, or another board's: leave the log as it is.
+            self.faults.text = b"the last session's settings do not suit this board, so it has not resumed"
+            self._happens("finished log")
+            return
+        closing = self.state == states.CLOSING
         period = 1000 // graph.configuration.rate
         earliest = self.clock.utc_ms() + _LEAD_MS
-        header.segment += 1
+        header = header.next_segment()
         missed = 0
         if self.clock.source == fmt.TIME_UNKNOWN:
             header.start_ms = earliest
         elif header.start_ms < earliest:
             # Stay on the session's grid of epochs: the segment opens with the rest of the outage.
             header.start_ms = earliest - (earliest - header.start_ms) % (1000 * graph.configuration.epoch)
-            missed = (earliest - header.start_ms + period - 1) // period
-        self._begin_segment(header, recorder, graph.configuration.rate, missed)
+            missed = 0 if closing else (earliest - header.start_ms + period - 1) // period
+        if self._begin_segment(header, recorder, graph.configuration.rate, missed) and closing:
+            self._end_segment()
+            self._happens("stop")
 
-    def _begin_segment(self, header: Header, recorder: Recorder, rate: int, missed: int) -> None:
+    def _begin_segment(self, header: Header, recorder: Recorder, rate: int, missed: int) -> bool:
+        """Returns whether the flash took the header."""
         period = 1000 // rate
-        self.rate = rate
-        self.slot_zero_ms = header.start_ms - self.clock.utc_at(0)
-        self._first_second = self.slot_zero_ms // 1000
+        slot_zero_ms = header.start_ms - self.clock.utc_at(0)
+        first_ms = slot_zero_ms + missed * period
         header.time_source = self.clock.source
         known = self.clock.source != fmt.TIME_UNKNOWN
         if not known:
             header.start_ms = 0
-        self.sampler.start(rate, self.slot_zero_ms + missed * period)
+        self.sampler.start(rate, first_ms)
         header.write(self.log, self.identity, bytes(VERSION))
-        self.flash.wait()
-        self.header, self.recorder, self.recording = header, recorder, True
-        collect_often(False)
+        lost_ms = self.faults.unlogged_ms(first_ms)
+        if lost_ms:
+            self.log.write(fmt.LOSS, struct.pack(fmt.LOSS_FIELDS, lost_ms, self.faults.cause))
+            self.log.commit()
+        if self.log.failed:
+            self._suspend(fmt.LOSS_FLASH)
+            return False
+        self.faults.logged(first_ms)
+        self.faults.unwritable = False
+        self.header, self.recorder = header, recorder
+        self.rate, self.slot_zero_ms, self._first_second = rate, slot_zero_ms, slot_zero_ms // 1000
+        self._happens("header written")
+        self._plan_rtc_reading()
         if header.stop_ms and known:
             recorder.stop_after(max(header.stop_ms - header.start_ms + period - 1, 0) // period)
-        recorder.miss(missed, fmt.GAP_POWER)
+        recorder.miss(missed, fmt.GAP_SUSPENDED if lost_ms else fmt.GAP_POWER)
+        return True
 
-    def _finish(self) -> None:
-        self.recording = False
-        collect_often(True)
+    def _end_segment(self) -> None:
+        if self.recording and self.recorder is not None:
+            self.recorder.end(fmt.END_COMMAND)
+            self._settle()
+
+    def _settle(self) -> None:
+        """See what has come of the latest writes."""
+        if self.log.failed:
+            self._suspend(fmt.LOSS_FLASH)
+        elif self.recording and self.recorder is not None and self.recorder.ended:
+            self.sampler.stop()
+            self._happens("end written")
+
+    def _suspend(self, cause: int) -> None:
+        if self.recording and self.recorder is not None:
+            self.faults.begin_loss(self.slot_zero_ms + self.recorder.slots_saved() * (1000 // self.rate))
+        elif self.state == states.SUSPENDED and self.header is not None:
+            self.faults.begin_loss(self._due_since(self.header))
+        self.faults.cause = cause
+        self.faults.unwritable = cause == fmt.LOSS_FLASH
+        self._happens("fault")
         self.sampler.stop()
-        self.flash.wait()
 
-    def _read_rtc(self) -> None:
-        """The chip tells only whole seconds, so wait for the next one to begin."""
-        first = None if self.rtc is None else self.rtc.seconds()
-        if self.rtc is None or first is None:
-            return
-        for _ in range(220):
-            self.board.pause_us(5000)
-            if self.rtc.seconds() == first + 1:
-                self.clock.set(1000 * (first + 1), fmt.TIME_FROM_RTC)
-                return
+    def _log(self, kind: int, payload: bytes) -> None:
+        if self.log.number + 1 < self.log.pages:
+            self.log.write(kind, payload)
+            self.log.commit()
+            self._settle()
 
-    def _write_rtc(self) -> None:
-        if self.rtc is not None and self.rtc.present():
-            second = self.clock.utc_ms() // 1000 + 1
-            while self.clock.utc_ms() < 1000 * second:
-                self.work()
-                self.board.pause_us(1000)
-            self.rtc.set(second)
+    def _use_rtc_reading(self, recorder: Recorder) -> None:
+        """Log it for the host, since slots never move once they have begun. Before that, it corrects the start."""
+        uptime_ms = self.clock.uptime_ms()
+        if self.state == states.RECORDING:
+            recorder.commit()
+            reading = struct.pack(fmt.RTC_READING_FIELDS, uptime_ms - self.slot_zero_ms, self.clock.utc_at(uptime_ms))
+            self._log(fmt.RTC_READING, reading)
+        elif self.state == states.WAITING and self.header and self.header.start_ms:
+            if self.slot_zero_ms > uptime_ms + _LEAD_MS:
+                self.slot_zero_ms = max(self._due_since(self.header), uptime_ms + _LEAD_MS)
+                self._first_second = self.slot_zero_ms // 1000
+                self.sampler.start(self.rate, self.slot_zero_ms)
+            self._plan_rtc_reading()
+
+    def _plan_rtc_reading(self) -> None:
+        self.timekeeper.read_by(self._first_second + _FIRST_READING_SECONDS)
+        self.timekeeper.read_by(self._first_second - _LAST_READING_SECONDS)

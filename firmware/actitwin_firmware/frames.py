@@ -16,56 +16,61 @@ if TYPE_CHECKING:
 
 _HEAD_SIZE = struct.calcsize(REQUEST_HEAD)
 _CRC_SIZE = 4
-_PATIENCE_MS = 1000
+# Shorter than the sampler's queue lasts at 100 Hz.
+_PATIENCE_MS = 500
+_USB_PACKET = 64
 
 
 class Receiver:
     """Whatever arrives, it holds no more than one request and is in step again at the next flag."""
 
     def __init__(self, kernels: Kernels, memory: Memory) -> None:
-        self._buffer = memory.octets(_HEAD_SIZE + LONGEST_ARGUMENTS + _CRC_SIZE)
+        self.buffer = memory.octets(_HEAD_SIZE + LONGEST_ARGUMENTS + _CRC_SIZE)
         self._checksum = Checksum(kernels, memory)
         self._length = 0
         self._mask = 0
 
-    def take(self, byte: int) -> "bytes | None":
-        """Returns a request when this byte completes a sound one."""
+    def take(self, byte: int) -> int:
+        """When this byte completes a sound request, returns its length in `buffer`; and otherwise 0."""
         if byte == ESCAPE:
             self._mask = ESCAPE_MASK
-            return None
-        buffer, length, mask = self._buffer, self._length, self._mask
+            return 0
+        buffer, length, mask = self.buffer, self._length, self._mask
         self._mask = 0
         if byte != FLAG:
             if length < len(buffer):
                 buffer[length] = byte ^ mask
             self._length = min(length, len(buffer)) + 1
-            return None
+            return 0
         self._length = 0
         if not _HEAD_SIZE + _CRC_SIZE <= length <= len(buffer):
-            return None
+            return 0
         end = length - _CRC_SIZE
-        return bytes(buffer[:end]) if self._checksum.follows(buffer, 0, end) else None
+        return end if self._checksum.follows(buffer, 0, end) else 0
 
 
 class Sender:
-    """Streams a reply of any length through two small buffers.
+    """Streams a reply of any length through two small buffers, in whole packets up to its last.
 
-    `carry_on` keeps the device's other work going, and returns whether a write may block.
+    That is what lets a board write without ever blocking: see `MachineBoard.send`.
     """
 
-    def __init__(self, board: "Board", kernels: Kernels, memory: Memory, carry_on: "Callable[[], bool]") -> None:
+    def __init__(self, board: "Board", kernels: Kernels, memory: Memory, attend: "Callable[[], int]") -> None:
         self._board = board
         self._kernels = kernels
-        self._carry_on = carry_on
+        self._attend = attend
         self.chunk = memory.octets(board.chunk)
-        self._escaped = memory.octets(2 * board.chunk)
+        self._packet = min(board.chunk, _USB_PACKET)
+        # A chunk at its longest, after what the one before left over.
+        self._escaped = memory.octets(2 * board.chunk + self._packet)
+        self._held = 0
         self._checksum = Checksum(kernels, memory)
         self.abandoned = False
 
     def begin(self) -> None:
         self.abandoned = False
         self._checksum.restart()
-        self._send_flag()
+        self._escaped[0], self._held = FLAG, 1
 
     def add(self, data: bytes) -> None:
         for start in range(0, len(data), len(self.chunk)):
@@ -74,26 +79,29 @@ class Sender:
             self.add_chunk(len(piece))
 
     def add_chunk(self, count: int) -> None:
+        kernels = self._kernels
         self._checksum.add(self.chunk, 0, count)
-        self._send(self._kernels.escape(self.chunk, count, self._escaped))
+        end = kernels.escape(0, self._held, self.chunk, count, self._escaped)
+        self._held = end % self._packet
+        self._send(end - self._held)
+        kernels.move_to_front(self._escaped, end - self._held, self._held)
 
     def end(self) -> None:
-        self.add(self._checksum.packed())
-        self._send_flag()
-
-    def _send_flag(self) -> None:
-        self._escaped[0] = FLAG
-        self._send(1)
+        self._checksum.put(self.chunk, 0)
+        self.add_chunk(_CRC_SIZE)
+        self._escaped[self._held] = FLAG
+        self._send(self._held + 1)
 
     def _send(self, count: int) -> None:
         board = self._board
         sent = 0
         moved = board.ticks_ms()
         while sent < count and not self.abandoned:
-            taken = board.send(self._escaped, sent, count, self._carry_on())
+            self._attend()
+            taken = board.send(self._escaped, sent, count)
             sent += taken
             if taken:
                 moved = board.ticks_ms()
             else:
                 self.abandoned = ticks_between(board.ticks_ms(), moved) > _PATIENCE_MS
-                board.pause_us(250)
+                board.pause_us(100)

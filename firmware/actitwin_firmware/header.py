@@ -8,7 +8,8 @@ from .log import Log, Page
 _FIELDS_SIZE = struct.calcsize(fmt.HEADER_FIELDS)
 _PIECE = fmt.LONGEST_PAYLOAD - _FIELDS_SIZE
 _SEGMENT_SIZE = struct.calcsize(fmt.SEGMENT_FIELDS)
-_MOST_PAGES = 2 * ((2 + _SEGMENT_SIZE + fmt.LONGEST_CONFIGURATION) // _PIECE + 1)
+# Both copies, and a hole of bad pages among them.
+_MOST_PAGES = 2 * ((2 + _SEGMENT_SIZE + fmt.LONGEST_CONFIGURATION) // _PIECE + 1) + fmt.LONGEST_HOLE
 
 
 class Header:
@@ -18,6 +19,12 @@ class Header:
         self.session = self.segment = 1
         self.start_ms = self.stop_ms = 0
         self.time_source = fmt.TIME_UNKNOWN
+
+    def next_segment(self) -> "Header":
+        following = Header(self.configuration, self.token)
+        following.session, following.segment = self.session, self.segment + 1
+        following.start_ms, following.stop_ms = self.start_ms, self.stop_ms
+        return following
 
     def write(self, log: Log, device: bytes, firmware: bytes) -> None:
         """Twice, on separate pages: without it, nothing else in the segment can be read."""
@@ -51,6 +58,8 @@ def read_header(page: Page, origin: int, end: int) -> "Header | None":
     for number in range(origin, min(origin + _MOST_PAGES, end)):
         page.load(number)
         for kind, length, owner, _, at in page.records():
+            if owner > origin:
+                return None
             if kind != fmt.HEADER or owner != origin or length < _FIELDS_SIZE:
                 continue
             magic, version, offset, total = struct.unpack_from(fmt.HEADER_FIELDS, page.data, at)

@@ -18,6 +18,7 @@ class ChipSelect(Protocol):
 
 class I2c(Protocol):
     def readfrom_mem(self, address: int, register: int, count: int, /) -> bytes: ...
+    def readfrom_mem_into(self, address: int, register: int, buffer: bytearray, /) -> object: ...
     def writeto_mem(self, address: int, register: int, data: bytes, /) -> object: ...
 
 
@@ -25,9 +26,10 @@ class Flash(Protocol):
     """Operations wait for the one before them, and return as soon as the chip has accepted them."""
 
     identity: bytes
-    #: 0 if the chip is missing or unknown.
+    #: 0 if the chip is missing or unknown, and until it is identified.
     size: int
 
+    def identify(self) -> None: ...
     def busy(self) -> bool: ...
     def wait(self) -> None: ...
     def read(self, address: int, buffer: Buffer) -> None: ...
@@ -40,9 +42,10 @@ class SampleSource(Protocol):
 
     def start(self, rate: int, first_ms: int) -> None: ...
     def stop(self) -> None: ...
-    def attend(self) -> None: ...
+    def attend(self) -> int: ...
     def deliver(self, recorder: Recorder, everything: bool) -> None: ...
     def idle_ms(self) -> int: ...
+    def make_time(self) -> None: ...
 
 
 class Board(Protocol):
@@ -64,18 +67,21 @@ class Board(Protocol):
     def battery_mv(self) -> int: ...
 
     def ticks_ms(self) -> int:
-        """Wraps at 2^30."""
+        """Only its lowest 30 bits count."""
 
     def pause_us(self, duration: int, /) -> None: ...
 
-    def sleep_ms(self, duration: int, /) -> None:
-        """May end early, and does when a byte arrives."""
+    def sleep_ms(self, duration: int, /) -> bool:
+        """May end early, and does when a byte arrives. Returns whether one is waiting."""
 
     def receive(self) -> int:
         """The next byte from the host, or −1."""
 
-    def send(self, data: bytearray, start: int, end: int, may_block: bool, /) -> int:
-        """Returns how many bytes were taken."""
+    def send(self, data: bytearray, start: int, end: int, /) -> int:
+        """Returns how many bytes were taken. Does not wait for the host."""
 
-    def show(self, state: int, fault: bool, /) -> None:
-        """Called at least once a second: drives the LED and feeds the watchdog."""
+    def show(self, state: int, fault: bool, /) -> bool:
+        """Drives the LED and feeds the watchdog, at least every 3 s. True asks for a call at the next turn."""
+
+    def witness(self, error: Exception, /) -> None:
+        """Told of each exception that the firmware is about to survive."""

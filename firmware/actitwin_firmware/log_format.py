@@ -14,6 +14,7 @@ BLOCK = 65536
 ENVELOPE = "<BBII"  # type, payload length, origin, sequence number
 ENVELOPE_SIZE = 10
 CRC_SIZE = 4
+LONGEST_HOLE = 256  # Pages in a row that bad ones can leave blank inside a log.
 LONGEST_PAYLOAD = PAGE - ENVELOPE_SIZE - CRC_SIZE
 
 HEADER = 0x01
@@ -87,7 +88,6 @@ CALIBRATION_FIELDS = "<9h"
 EPOCH_SD = -1
 RATES = (1, 10, 25, 50, 100)
 LONGEST_EPOCH = 60
-MOST_SIGNALS = 46  # An epoch's record must fit a page.
 LONGEST_CONFIGURATION = 1024
 LARGEST_OPTION = 8 * 64000
 # The headroom proof assumes these: 15 % of scale, 10 % of skew, 0.25 g of offset.
@@ -113,41 +113,42 @@ ACCUMULATORS = (
     "ai_seconds",
     "eeac",
 )
-# (name, operation, code of the first input, parameter). Three inputs are consecutive. The parameter is
-# the axis, the filter or the second input.
+_AXES = ("ufx", "ufy", "ufz")
+# (name, operation, inputs, the axis or the filter). Each comes after its inputs, and the three inputs of an
+# accumulator are consecutive.
 DATASETS = (
-    ("ufx", "axis", 0, 0),
-    ("ufy", "axis", 0, 1),
-    ("ufz", "axis", 0, 2),
-    ("ufm", "norm", 0, 0),
-    ("ufnm", "distance", 3, 0),
-    ("fx", "filter", 0, 0),
-    ("fy", "filter", 1, 0),
-    ("fz", "filter", 2, 0),
-    ("fmpre", "norm", 5, 0),
-    ("fmpost", "filter", 3, 0),
-    ("high_x", "filter", 0, 1),
-    ("high_y", "filter", 1, 1),
-    ("high_z", "filter", 2, 1),
-    ("high_norm", "norm", 10, 0),
-    ("low_x", "filter", 0, 2),
-    ("low_y", "filter", 1, 2),
-    ("low_z", "filter", 2, 2),
-    ("low_norm", "norm", 14, 0),
-    ("high_plus_low", "sum", 13, 17),
-    ("mai_x", "filter", 0, 3),
-    ("mai_y", "filter", 1, 3),
-    ("mai_z", "filter", 2, 3),
-    ("mai_norm", "norm", 19, 0),
-    ("bfen_x", "filter", 0, 4),
-    ("bfen_y", "filter", 1, 4),
-    ("bfen_z", "filter", 2, 4),
-    ("bfen_norm", "norm", 23, 0),
-    ("chosen_axis", "choice", 0, 0),
-    ("narrow", "filter", 27, 5),
-    ("step_x", "difference", 0, 0),
-    ("step_y", "difference", 1, 0),
-    ("step_z", "difference", 2, 0),
-    ("step_norm", "norm", 29, 0),
-    ("step_median", "median", 32, 0),
+    ("ufx", "axis", (), "x"),
+    ("ufy", "axis", (), "y"),
+    ("ufz", "axis", (), "z"),
+    ("ufm", "norm", _AXES, ""),
+    ("ufnm", "distance", ("ufm",), ""),
+    ("fx", "filter", ("ufx",), "band"),
+    ("fy", "filter", ("ufy",), "band"),
+    ("fz", "filter", ("ufz",), "band"),
+    ("fmpre", "norm", ("fx", "fy", "fz"), ""),
+    ("fmpost", "filter", ("ufm",), "band"),
+    ("high_x", "filter", ("ufx",), "high"),
+    ("high_y", "filter", ("ufy",), "high"),
+    ("high_z", "filter", ("ufz",), "high"),
+    ("high_norm", "norm", ("high_x", "high_y", "high_z"), ""),
+    ("low_x", "filter", ("ufx",), "low"),
+    ("low_y", "filter", ("ufy",), "low"),
+    ("low_z", "filter", ("ufz",), "low"),
+    ("low_norm", "norm", ("low_x", "low_y", "low_z"), ""),
+    ("high_plus_low", "sum", ("high_norm", "low_norm"), ""),
+    ("mai_x", "filter", ("ufx",), "mai"),
+    ("mai_y", "filter", ("ufy",), "mai"),
+    ("mai_z", "filter", ("ufz",), "mai"),
+    ("mai_norm", "norm", ("mai_x", "mai_y", "mai_z"), ""),
+    ("bfen_x", "filter", ("ufx",), "bfen"),
+    ("bfen_y", "filter", ("ufy",), "bfen"),
+    ("bfen_z", "filter", ("ufz",), "bfen"),
+    ("bfen_norm", "norm", ("bfen_x", "bfen_y", "bfen_z"), ""),
+    ("chosen_axis", "choice", _AXES, ""),
+    ("narrow", "filter", ("chosen_axis",), "narrow"),
+    ("step_x", "difference", ("ufx",), ""),
+    ("step_y", "difference", ("ufy",), ""),
+    ("step_z", "difference", ("ufz",), ""),
+    ("step_norm", "norm", ("step_x", "step_y", "step_z"), ""),
+    ("step_median", "median", ("step_norm",), ""),
 )

@@ -1,66 +1,93 @@
-"""The main loop: sample, record, serve the link, sleep."""
+"""The main loop: sample, record, serve the link, sleep.
 
-from . import wire
+Time awake is battery life. So most turns only take a sample, and everything else is done once for a batch of them.
+"""
+
+from . import heap, wire
 from .device import Device
 from .frames import Receiver, Sender
 from .kernels import Kernels
 from .memory import Memory
+from .portable import micropython
 from .protocol import Protocol
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from .interfaces import Board
 
-# mpremote opens with these two bytes. Requests escape both, and noise seldom makes the pair.
-_INTERRUPT = 0x0D03
-_BYTES_PER_TURN = 16
-_ERASE_POLL_MS = 10
+_BYTES_PER_TURN = 64
+# The heap is looked at after this many requests and readings of the DS3231, which leave some 20 kB of garbage.
+_MOST_LITTER = 16
 
 
 class MainLoop:
     def __init__(self, device: Device) -> None:
         self.device = device
         self._board = device.board
+        self._attend = device.sampler.attend
         self._receiver = Receiver(device.kernels, device.memory)
-        sender = Sender(device.board, device.kernels, device.memory, self._carry_on)
-        self.protocol = Protocol(device, sender, self._carry_on)
-        self._recent = 0
+        self._sender = Sender(device.board, device.kernels, device.memory, self._attend)
+        self.protocol = Protocol(device, self._sender)
+        self._recent = self._litter = 0
+        #: Something other than sampling wants the next turn too.
+        self._unfinished = True
 
-    def turn(self) -> int:
-        """Do what is due. Returns how many milliseconds may pass before the next turn."""
+    @micropython.native
+    def turn(self, heard: bool = True) -> int:
+        """Do what is due, and serve the link if something was `heard` on it. Returns the milliseconds to sleep."""
+        idle_ms = self._attend()
+        return idle_ms if idle_ms and not (heard or self._unfinished) else self._keep_house(heard)
+
+    def _keep_house(self, heard: bool) -> int:
         device = self.device
-        self._carry_on()
-        for _ in range(_BYTES_PER_TURN):
+        was_reading = device.timekeeper.reading
+        device.work()
+        device.retry(False)
+        for _ in range(_BYTES_PER_TURN if heard else 0):
             byte = self._board.receive()
-            if byte < 0:
-                return _ERASE_POLL_MS if device.eraser.erasing else device.sampler.idle_ms()
+            heard = byte >= 0
+            if not heard:
+                break
             self._recent = ((self._recent & 0xFF) << 8) | byte
             # A stray terminal must never stop a recording.
-            if self._recent == _INTERRUPT and device.state() == wire.IDLE:
+            if self._recent == wire.INTERRUPT and device.wire_state() == wire.IDLE:
                 self.protocol.released = True
-            request = self._receiver.take(byte)
-            if request is not None:
-                self.protocol.answer(request)
-            if self.protocol.released:
                 break
-        return 0
+            length = self._receiver.take(byte)
+            self._attend()
+            if length:
+                self._litter += self.protocol.answer(self._receiver.buffer, length)
+                break
+        self._litter += was_reading and not device.timekeeper.reading
+        if self._litter >= _MOST_LITTER:
+            self._tidy()
+        winking = self._board.show(device.wire_state(), device.sampler.failing or device.flash_failing())
+        self._unfinished = winking or device.timekeeper.reading
+        return 0 if heard else device.idle_ms()
 
-    def _carry_on(self) -> bool:
-        device = self.device
-        device.clock.update()
-        device.work()
-        self._board.show(device.state(), device.sampler.failing or not device.flash.size)
-        return not device.recording
+    def _tidy(self) -> None:
+        """Left to itself, the collector would run at any moment. Just after a sample, it does the least harm."""
+        self._litter = 0
+        if self.device.recording:
+            self.device.sampler.make_time()
+            if heap.is_short():
+                self.device.sampler.make_time()
+                heap.collect()
 
 
 def power_up(board: "Board", kernels: Kernels) -> MainLoop:
+    """The first turn reads the flash, and resumes a session that was cut off."""
     loop = MainLoop(Device(board, kernels, Memory()))
-    loop.device.power_up()
+    heap.collect_often(False)
+    loop.turn(False)
     return loop
 
 
+@micropython.native
 def run(board: "Board") -> None:
     """Returns only when the host asks for the REPL."""
     loop = power_up(board, Kernels())
-    while not loop.protocol.released:
-        board.sleep_ms(loop.turn())
+    protocol, turn, sleep_ms = loop.protocol, loop.turn, board.sleep_ms
+    heard = True
+    while not protocol.released:
+        heard = sleep_ms(turn(heard))

@@ -1,12 +1,30 @@
 """Samples in, an epoch's integers out. Allocates only when it is built."""
 
+import struct
+
 from . import accumulators
 from . import log_format as fmt
 from .configuration import require
 from .datasets import Graph
-from .memory import clear
+from .kernels import BIAS
+from .portable import const
 
-_SAMPLES, _CLIPPED, _MOVED = 0, 1, 2
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import TypeVar
+
+    Step = TypeVar("Step")
+
+_SAMPLES = const(0)
+_CLIPPED = const(1)
+_MOVED = const(2)
+_KERNELS_A_LOOK_AT_1_HZ = 100
+# An epoch's record must fit a page.
+_ROOM_FOR_INTEGERS = fmt.LONGEST_PAYLOAD - struct.calcsize(fmt.EPOCH_FIELDS)
+
+
+def _groups(steps: "list[Step]", size: int) -> "list[list[Step]]":
+    return [steps[at : at + size] for at in range(0, len(steps), size)]
 
 
 class Pipeline:
@@ -14,14 +32,22 @@ class Pipeline:
         self._graph = graph
         histories = accumulators.Histories(graph)
         codes = graph.configuration.signals
-        self.accumulators: list[accumulators.Accumulator] = []
+        chosen: list[accumulators.Accumulator] = []
         for at in range(0, len(codes), 2):
             require(codes[at] < len(fmt.ACCUMULATORS), "accumulator")
-            kind = fmt.ACCUMULATORS[codes[at]]
-            self.accumulators.append(accumulators.create(graph, histories, kind, codes[at + 1]))
-        self._datasets = graph.in_order()
+            kind = accumulators.KINDS[fmt.ACCUMULATORS[codes[at]]]
+            chosen.append(kind(graph, histories, codes[at + 1]))
+        require(sum(each.most_bytes for each in chosen) <= _ROOM_FOR_INTEGERS, "signals")
+        datasets = graph.in_order()
+        # A slow rate leaves time for many kernels between two looks at the clock.
+        size = max(_KERNELS_A_LOOK_AT_1_HZ // graph.configuration.rate, 1)
+        self._compute_groups = _groups([dataset.compute for dataset in datasets], size)
+        self._add_groups = _groups([each.add for each in chosen], 2 * size)
+        self._finish_groups = _groups([each.finish for each in chosen], 2 * size)
+        #: Each signal's integer once the epoch is finished, as two limbs.
+        self.totals = [each.total for each in chosen]
         self._histories = histories.all
-        states = [dataset.state for dataset in self._datasets] + [each.state for each in self.accumulators]
+        states = [dataset.state for dataset in datasets] + [each.state for each in chosen]
         #: What a checkpoint holds.
         self.states = [state for state in states if state is not None]
         self._tally = graph.memory.halves(6)
@@ -32,14 +58,17 @@ class Pipeline:
         graph = self._graph
         while count:
             piece = min(count, graph.block)
-            for dataset in self._datasets:
-                dataset.compute(samples, start, piece, self._restart)
+            restart, self._restart = self._restart, 0
+            for computes in self._compute_groups:
+                for compute in computes:
+                    compute(samples, start, piece, restart)
                 graph.attend()
-            self._restart = 0
             for history in self._histories:
                 history.keep(self._tally[_SAMPLES], piece)
-            for accumulator in self.accumulators:
-                accumulator.add(slot, piece)
+            for adds in self._add_groups:
+                for add in adds:
+                    add(slot, piece)
+                graph.attend()
             graph.kernels.inspect(samples, start, piece, self._tally)
             start += piece
             slot += piece
@@ -59,10 +88,13 @@ class Pipeline:
         return fmt.STUCK if self._tally[_SAMPLES] > 1 and not self._tally[_MOVED] else 0
 
     def finish(self) -> None:
-        for accumulator in self.accumulators:
-            accumulator.finish(self._tally[_SAMPLES])
+        for finishes in self._finish_groups:
+            for finish in finishes:
+                finish(self._tally[_SAMPLES])
+            self._graph.attend()
 
     def clear(self) -> None:
-        clear(self._tally, 0)
-        for accumulator in self.accumulators:
-            clear(accumulator.total)
+        tally = self._tally
+        tally[_SAMPLES] = tally[_CLIPPED] = tally[_MOVED] = 0
+        for total in self.totals:
+            total[0] = total[1] = BIAS

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from typing import Protocol, TypeAlias, TypeVar
 
     Function = TypeVar("Function", bound=Callable[..., object])
+    Value = TypeVar("Value")
     Words: TypeAlias = "array[int]"
 
     class Pointer(Protocol):
@@ -18,13 +19,15 @@ if TYPE_CHECKING:
         def __setitem__(self, index: int, value: int) -> None: ...
 
 
-class micropython:  # noqa: N801  The decorator must be spelt `micropython.viper`.
+class micropython:  # noqa: N801  The decorator must be spelt `micropython.viper` or `micropython.native`.
     @staticmethod
     def viper(function: "Function") -> "Function":
         return function
 
+    native = viper
 
-def const(value: int) -> int:
+
+def const(value: "Value") -> "Value":
     return value
 
 

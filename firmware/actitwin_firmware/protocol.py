@@ -2,18 +2,31 @@
 
 import struct
 
-from . import VERSION, log_format, wire
+from . import VERSION, log_format, states, wire
 from .checksum import Checksum
 from .device import Device
+from .drivers.spi_nor import FlashBusyError
+from .faults import describe
 from .frames import Sender
-from .kernels import BIAS, LIMB_BITS
 from .memory import Memory
-from .pipeline import Pipeline
+from .replay import Replay
 from .wire import RefusedError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+
+_COMMAND_AT = 2
+_ARGUMENTS_AT = struct.calcsize(wire.REQUEST_HEAD)
+_REPLY_HEAD_SIZE = struct.calcsize(wire.REPLY_HEAD)
+_RANGE_SIZE = struct.calcsize(wire.RANGE_FIELDS)
+_STREAMING = (wire.READ, wire.CHECKSUM)
+_WRITING = (wire.SET_TIME, wire.START, wire.STOP, wire.CONFIRM, wire.ERASE)
+
+
+def _small_number(request: bytearray, at: int) -> int:
+    """A u32 without allocating. From 2^28 up, which is past any chip, it is only known to be large."""
+    return request[at] | request[at + 1] << 8 | request[at + 2] << 16 | min(request[at + 3], 0x10) << 24
 
 
 def _unpack(fields: str, arguments: bytes) -> "tuple[int, ...]":
@@ -32,35 +45,87 @@ def _require_time(utc_ms: int) -> None:
 
 
 class Protocol:
-    def __init__(self, device: Device, sender: Sender, carry_on: "Callable[[], bool]") -> None:
+    def __init__(self, device: Device, sender: Sender) -> None:
         self._device = device
         self._sender = sender
-        self._carry_on = carry_on
+        self._checksum = Checksum(device.kernels, device.memory)
         self._staged = bytearray()
-        self._vector: Pipeline | None = None
-        self._vector_slots = self._vector_next = 0
+        self._replay: Replay | None = None
         #: The host has asked for the REPL.
         self.released = False
 
-    def answer(self, request: bytes) -> None:
-        number, command = struct.unpack_from(wire.REQUEST_HEAD, request)
+    def answer(self, request: bytearray, length: int) -> bool:
+        """Returns whether it has left garbage. A download must leave none, or collecting it would cost samples."""
+        command = request[_COMMAND_AT]
         if command & wire.REPLY:
-            return  # An echo of our own reply.
-        arguments = request[struct.calcsize(wire.REQUEST_HEAD) :]
-        result, reply = wire.OK, b""
+            return False  # An echo of our own reply.
+        if command in _WRITING:
+            self._device.retry(True)
         try:
-            if command not in _HANDLERS:
+            if command in _STREAMING:
+                self._stream(request, length)
+            elif command in _HANDLERS:
+                self._begin_reply(request, wire.OK, _HANDLERS[command](self, bytes(request[_ARGUMENTS_AT:length])))
+            else:
                 raise RefusedError(wire.UNKNOWN_COMMAND)
-            reply = _HANDLERS[command](self, arguments) or b""
         except RefusedError as refusal:
-            result, reply = refusal.result, refusal.detail
-        except MemoryError:
-            result = wire.NO_MEMORY
-        self._sender.begin()
-        self._sender.add(struct.pack(wire.REPLY_HEAD, number, command | wire.REPLY, result) + reply)
-        if command == wire.READ and result == wire.OK:
-            self._visit(arguments, self._sender.add_chunk)
+            self._begin_reply(request, refusal.result, refusal.detail)
+        except Exception as error:
+            self._report(request, error)
         self._sender.end()
+        return command not in _STREAMING
+
+    def _begin_reply(self, request: bytearray, result: int, data: "bytes | None" = None) -> None:
+        sender = self._sender
+        sender.begin()
+        number, command = request[0] | request[1] << 8, request[_COMMAND_AT] | wire.REPLY
+        struct.pack_into(wire.REPLY_HEAD, sender.chunk, 0, number, command, result)
+        sender.add_chunk(_REPLY_HEAD_SIZE)
+        if data:
+            sender.add(data)
+
+    def _report(self, request: bytearray, error: Exception) -> None:
+        # What was half done to a running segment cannot be trusted.
+        if self._device.recording or isinstance(error, FlashBusyError):
+            self._device.fail(error)
+        else:
+            self._device.board.witness(error)
+        if isinstance(error, MemoryError):
+            self._begin_reply(request, wire.NO_MEMORY)
+        elif isinstance(error, FlashBusyError):
+            self._begin_reply(request, wire.FLASH_FAILED)
+        else:
+            self._begin_reply(request, wire.FAILED, describe(error))
+
+    def _stream(self, request: bytearray, request_length: int) -> None:
+        """Read, and checksum: bring a range of the flash through the sender's chunk, while the recording goes on."""
+        device, sender, chunk = self._device, self._sender, self._sender.chunk
+        device.require_flash()
+        if device.state == states.ERASING:
+            device.require_idle()
+        _require(request_length >= _ARGUMENTS_AT + _RANGE_SIZE)
+        address, length = _small_number(request, _ARGUMENTS_AT), _small_number(request, _ARGUMENTS_AT + 4)
+        _require(length <= wire.LONGEST_READ and address + length <= device.flash.size)
+        sends = request[_COMMAND_AT] == wire.READ
+        self._checksum.restart()
+        if sends:
+            self._begin_reply(request, wire.OK)
+        while length and not (sends and sender.abandoned):
+            count = length if length < len(chunk) else len(chunk)
+            device.flash.read(address, chunk if count == len(chunk) else memoryview(chunk)[:count])
+            if sends:
+                sender.add_chunk(count)
+            else:
+                self._checksum.add(chunk, 0, count)
+            if not device.sampler.attend():
+                device.work()
+                device.board.show(device.wire_state(), device.flash_failing())
+            address += count
+            length -= count
+        if not sends:
+            self._begin_reply(request, wire.OK)
+            self._checksum.put(chunk, 0)
+            sender.add_chunk(log_format.CRC_SIZE)
 
     def identify(self, arguments: bytes) -> bytes:
         device = self._device
@@ -72,25 +137,28 @@ class Protocol:
             device.identity,
             device.flash.identity,
             device.sensor.identity(),
-            device.rtc is not None and device.rtc.present(),
-            device.log.pages * log_format.PAGE,
+            device.timekeeper.present(),
+            max(device.flash.size - log_format.SECTOR, 0),
             device.board.memory,
         )
         return fields + device.board.name.encode()
 
     def status(self, arguments: bytes) -> bytes:
         device = self._device
-        recorder = device.recorder
+        recorder, faults = device.recorder, device.faults
+        lost_ms = faults.lost_ms()
         flags = (
             wire.IS_DOWNLOADED * device.eraser.downloaded()
             | wire.IS_FULL * (device.flash.size > 0 and device.log.full())
-            | wire.IS_FOREIGN * device.foreign
+            | wire.IS_FOREIGN * (device.state == states.FOREIGN)
             | wire.SENSOR_FAULT * device.sampler.failing
-            | wire.FLASH_FAULT * (not device.flash.size)
+            | wire.FLASH_FAULT * (device.flash_failing() or (lost_ms > 0 and faults.cause == log_format.LOSS_FLASH))
+            | wire.WRITE_FAULT * faults.unwritable
+            | wire.ERASE_FAULT * device.eraser.failed
         )
-        return struct.pack(
+        fields = struct.pack(
             wire.STATUS_FIELDS,
-            device.state(),
+            device.wire_state(),
             device.clock.source,
             device.clock.utc_ms() if device.clock.source else 0,
             device.log.used_bytes(),
@@ -102,6 +170,7 @@ class Protocol:
             recorder.ended if recorder else 0,
             device.eraser.bytes_left(),
         )
+        return fields + struct.pack(wire.FAULT_FIELDS, lost_ms) + faults.text + b"\0"
 
     def set_time(self, arguments: bytes) -> bytes:
         (utc_ms,) = _unpack(wire.TIME_FIELDS, arguments)
@@ -115,7 +184,7 @@ class Protocol:
         _require(offset + len(piece) <= total <= log_format.LONGEST_CONFIGURATION)
         if offset == 0 or total != len(self._staged):
             self._staged = bytearray(total)
-        self._vector = None
+        self._replay = None
         self._staged[offset : offset + len(piece)] = piece
         if offset + len(piece) == total:
             self._device.graph_for(self._staged)
@@ -128,36 +197,21 @@ class Protocol:
         if device.recording and device.header is not None and device.header.token == token:
             return
         device.require_idle()
-        staged = Checksum(device.kernels, Memory())
+        staged = self._checksum
+        staged.restart()
         staged.add(self._staged, 0, len(self._staged))
         if not self._staged or staged.packed() != struct.pack(wire.NUMBER_FIELDS, checksum):
             raise RefusedError(wire.BAD_CONFIGURATION, b"not received whole")
-        self._vector = None
+        self._replay = None
         device.start(self._staged, token, start_ms, stop_ms)
         self._staged = bytearray()
 
     def stop(self, arguments: bytes) -> None:
         self._device.stop()
 
-    def check_range(self, arguments: bytes) -> None:
-        device = self._device
-        device.require_flash()
-        if device.eraser.erasing:
-            device.require_idle()
-        address, length = _unpack(wire.RANGE_FIELDS, arguments)
-        _require(length <= wire.LONGEST_READ and address + length <= device.flash.size)
-
-    def checksum(self, arguments: bytes) -> bytes:
-        self.check_range(arguments)
-        checksum = Checksum(self._device.kernels, Memory())
-        self._sender.abandoned = False
-        self._visit(arguments, lambda count: checksum.add(self._sender.chunk, 0, count))
-        return checksum.packed()
-
     def confirm(self, arguments: bytes) -> None:
         device = self._device
-        device.require_idle()
-        device.require_flash()
+        device.require_mounted_log()
         (length,) = _unpack(wire.NUMBER_FIELDS, arguments)
         if length < device.log.used_bytes():
             raise RefusedError(wire.NOT_DOWNLOADED)
@@ -173,51 +227,29 @@ class Protocol:
 
     def test_vector(self, arguments: bytes) -> bytes:
         """Run samples through the staged configuration. They reach no log."""
-        self._device.require_idle()
         (slot,) = _unpack(wire.NUMBER_FIELDS, arguments)
         count = (len(arguments) - 4) // 6
         samples = Memory().halves(3 * count)
-        for i in range(3 * count):
-            samples[i] = struct.unpack_from("<H", arguments, 4 + 2 * i)[0] & 0xFFF
+        for i, value in enumerate(struct.unpack_from("<" + "HHH" * count, arguments, 4)):
+            samples[i] = value & 0xFFF
+        return self._replay_from(slot).take(slot, count, samples)
+
+    def test_gap(self, arguments: bytes) -> bytes:
+        slot, count = _unpack(wire.RANGE_FIELDS, arguments)
+        return self._replay_from(slot).take(slot, count, None)
+
+    def _replay_from(self, slot: int) -> Replay:
+        self._device.require_idle()
         if slot == 0:
-            graph = self._device.graph_for(self._staged)
-            self._vector, self._vector_slots, self._vector_next = (
-                Pipeline(graph),
-                graph.configuration.slots,
-                0,
-            )
-        pipeline = self._vector
-        if pipeline is None:
+            self._replay = None  # Frees its buffers.
+            self._replay = Replay(self._device.graph_for(self._staged))
+        if self._replay is None:
             raise RefusedError(wire.BAD_ARGUMENTS)
-        first = slot % self._vector_slots
-        _require(count > 0 and first + count <= self._vector_slots)
-        _require(self._vector_next in (slot, slot + count))
-        ends_epoch = first + count == self._vector_slots
-        if slot == self._vector_next:
-            if first == 0:
-                pipeline.clear()
-            pipeline.add(samples, 0, count, first)
-            self._vector_next += count
-            if ends_epoch:
-                pipeline.finish()
-        totals = [each.total for each in pipeline.accumulators] if ends_epoch else []
-        return b"".join(struct.pack("<q", ((t[1] - BIAS) << LIMB_BITS) + t[0] - BIAS) for t in totals)
+        return self._replay
 
     def release(self, arguments: bytes) -> None:
         self._device.commit()
         self.released = True
-
-    def _visit(self, arguments: bytes, use: "Callable[[int], object]") -> None:
-        """Bring a range of the flash through the sender's chunk, while the recording goes on."""
-        address, length = _unpack(wire.RANGE_FIELDS, arguments)
-        chunk = self._sender.chunk
-        while length and not self._sender.abandoned:
-            count = min(length, len(chunk))
-            self._device.flash.read(address, chunk if count == len(chunk) else memoryview(chunk)[:count])
-            use(count)
-            self._carry_on()
-            address += count
-            length -= count
 
 
 _HANDLERS: "dict[int, Callable[[Protocol, bytes], bytes | None]]" = {
@@ -227,11 +259,10 @@ _HANDLERS: "dict[int, Callable[[Protocol, bytes], bytes | None]]" = {
     wire.CONFIGURE: Protocol.configure,
     wire.START: Protocol.start,
     wire.STOP: Protocol.stop,
-    wire.READ: Protocol.check_range,
-    wire.CHECKSUM: Protocol.checksum,
     wire.CONFIRM: Protocol.confirm,
     wire.ERASE: Protocol.erase,
     wire.TEST_SENSOR: Protocol.test_sensor,
     wire.TEST_VECTOR: Protocol.test_vector,
     wire.RELEASE: Protocol.release,
+    wire.TEST_GAP: Protocol.test_gap,
 }

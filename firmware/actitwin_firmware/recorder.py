@@ -33,7 +33,8 @@ class Recorder:
         configuration = graph.configuration
         self._log = log
         self._page = log.page.data
-        self._encode = graph.kernels.encode
+        self._kernels = graph.kernels
+        self._attend = graph.attend
         self._pipeline = Pipeline(graph)
         self._coder = coder
         clear(coder, 0)
@@ -46,12 +47,21 @@ class Recorder:
         self._stop_epoch = self._stop_slot = -1
         # The run of samples or of missed slots that has no record yet.
         self._run_start = self._run_at = self._gap_causes = 0
+        self._saved_epoch = self._saved_slot = 0
         self.missed = 0
         #: Why the segment ended; 0 while it goes on.
         self.ended = 0
 
     def slots_passed(self) -> int:
         return self._epoch * self._slots + self._slot
+
+    def slots_saved(self) -> int:
+        """Those that are known to be on the flash: as samples, or with epochs alone as whole epochs."""
+        return self._saved_epoch * self._slots + (self._saved_slot if self._raw else 0)
+
+    def slots_to_next_event(self) -> int:
+        """To the next commit, the epoch's end or the session's."""
+        return min(self._last_slot() - self._slot, self._commit_slots - self._slot % self._commit_slots)
 
     def stop_after(self, slots: int) -> None:
         self._stop_epoch, self._stop_slot = divmod(slots, self._slots)
@@ -66,7 +76,7 @@ class Recorder:
             self._pipeline.add(samples, start, piece, self._slot)
             count -= piece
             while piece and not self.ended:
-                taken = min(piece, self._slots_to_next_event())
+                taken = min(piece, self.slots_to_next_event())
                 if self._raw:
                     taken = self._compress(samples, start, taken)
                 else:
@@ -81,7 +91,7 @@ class Recorder:
                 self._close_run()
             self._gap_causes |= cause
             self._pipeline.interrupt()
-            piece = min(count, self._slots_to_next_event())
+            piece = min(count, self.slots_to_next_event())
             self._slot += piece
             self.missed = min(self.missed + piece, BIAS)
             count -= piece
@@ -91,6 +101,7 @@ class Recorder:
         """Put everything so far on the flash. Other records may be written after this."""
         self._close_run()
         self._log.commit()
+        self._note_saved()
 
     def end(self, reason: int) -> None:
         if not self.ended:
@@ -101,12 +112,13 @@ class Recorder:
             self._log.commit()
             self.ended = reason
 
+    def _note_saved(self) -> None:
+        if not self._log.pending:
+            self._saved_epoch, self._saved_slot = self._epoch, self._slot
+
     def _last_slot(self) -> int:
         """Where this epoch ends, or the session if that is sooner."""
         return self._stop_slot if self._epoch == self._stop_epoch else self._slots
-
-    def _slots_to_next_event(self) -> int:
-        return min(self._last_slot() - self._slot, self._commit_slots - self._slot % self._commit_slots)
 
     def _handle_events(self, after_sample: bool) -> None:
         if self._slot == self._slots:
@@ -127,9 +139,10 @@ class Recorder:
                 self._run_at = self._log.reserve(_SAMPLES_SIZE + _LEAST_ROOM)
                 coder[_NEXT_BIT] = 8 * (self._run_at + _SAMPLES_SIZE)
                 coder[_CODED] = 0
+                self._note_saved()
                 if self._log.full():
                     count = done + 1
-            taken = self._encode(0, 0, samples, start + done, count - done, self._page, 8 * _LAST_BYTE, coder)
+            taken = self._kernels.encode(0, 0, samples, start + done, count - done, self._page, 8 * _LAST_BYTE, coder)
             self._slot += taken
             done += taken
             if done == count:
@@ -161,26 +174,17 @@ class Recorder:
         self._slot = self._run_start = 0
 
     def _write_epoch(self) -> None:
-        """The totals go as LEB128, of which a low limb makes exactly two bytes."""
-        pipeline, page = self._pipeline, self._page
+        pipeline, page, leb128 = self._pipeline, self._page, self._kernels.leb128
         size = _EPOCH_SIZE
-        for accumulator in pipeline.accumulators:
-            low, high = accumulator.total[0] - BIAS, accumulator.total[1] - BIAS
-            size += 3 + (high >= 1 << 7) + (high >= 1 << 14) if high else 1 + (low >= 1 << 7)
+        for total in pipeline.totals:
+            size = leb128(total, page, size, 0)
         at = self._log.reserve(size)
         struct.pack_into(
             fmt.EPOCH_FIELDS, page, at, self._epoch, pipeline.samples(), pipeline.clipped(), pipeline.flags()
         )
         at += _EPOCH_SIZE
-        for accumulator in pipeline.accumulators:
-            low, high = accumulator.total[0] - BIAS, accumulator.total[1] - BIAS
-            while high or low > 0x7F:
-                page[at] = (low & 0x7F) | 0x80
-                low = (low >> 7) | ((high & 0x7F) << 7)
-                high >>= 7
-                at += 1
-            page[at] = low
-            at += 1
+        for total in pipeline.totals:
+            at = leb128(total, page, at, 1)
         self._log.append(fmt.EPOCH, at)
 
     def _write_checkpoint(self) -> None:
@@ -197,5 +201,7 @@ class Recorder:
                 struct.pack_into("<i", self._page, at, word - BIAS)
                 at += 4
                 index += 1
+                if not index & 15:
+                    self._attend()
         if at:
             self._log.append(fmt.CHECKPOINT, at)

@@ -46,18 +46,22 @@ def _look_back(log: Log, end: int) -> Found:
     found = Found()
     log.origin = log.sequence = 0
     number = end - 1
+    last_origin = last_sequence = -1
     while number >= max(end - _MOST_PAGES_BACK, 0):
         page.load(number)
-        records = page.records()
-        if records:
-            kind, _, origin, sequence, at = records[-1]
+        for kind, _, origin, sequence, at in reversed(page.records()):
+            if origin != last_origin:
+                last_origin, last_sequence = origin, sequence
+            if kind == fmt.BAD_PAGES:
+                continue  # It can follow any record, and says nothing of the session.
             idle_reading = kind == fmt.CLOCK and not page.data[at + struct.calcsize(fmt.CLOCK_FIELDS) - 1]
             found.header = read_header(page, origin, end)
             if found.header is not None:
                 found.unfinished = kind != fmt.END and not idle_reading
-                log.origin, log.sequence = origin, sequence + 1
-                break
+                log.origin, log.sequence = origin, last_sequence + 1
+                return found
             number = min(number, origin)
+            break
         number -= 1
     return found
 
@@ -73,7 +77,7 @@ def _find_end(page: Page, pages: int) -> int:
                 low = middle + 1
             else:
                 high = middle
-        # Damage can blank pages inside the log. Appending there would destroy what follows them.
+        # Damage and bad pages leave blank ones inside the log. Appending there would destroy what follows them.
         step = 1
         while low + step < pages and not page.load(low + step):
             step *= 2

@@ -6,104 +6,158 @@ latest conversion. docs/architecture.md says why. Nothing here allocates once sa
 
 from . import log_format as fmt
 from .clock import Clock, ticks_after, ticks_between
-from .drivers.lis3dh import Lis3dh
 from .memory import Memory
+from .portable import const, micropython
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from .drivers import accelerometer
     from .interfaces import Board
     from .recorder import Recorder
 
+_TICKS_MASK = const((1 << 30) - 1)
+_HALF_TURN = const(1 << 29)
 # Slots that can queue up while the recorder is busy, as it is with an epoch's second pass: 0.8 s at 100 Hz.
 _MOST_SLACK = 80
 # A queue entry is x, y, z, or else _MISSED | cause and the number of slots in two parts.
-_MISSED = 0x8000
-_LONGEST_SLEEP_MS = 1000
+_MISSED = const(0x8000)
+_LONGEST_SLEEP_MS = const(1000)
+# The watchdog is fed once for each batch.
+_LONGEST_BATCH_MS = 2500
+# A garbage collection fits into this.
+_LONG_JOB_MS = const(30)
 
 
 class Sampler:
-    def __init__(self, board: "Board", clock: Clock, sensor: Lis3dh, memory: Memory) -> None:
+    def __init__(self, board: "Board", clock: Clock, sensor: "accelerometer.Accelerometer", memory: Memory) -> None:
         self._board = board
+        self._ticks_ms = board.ticks_ms
         self._clock = clock
         self._sensor = sensor
-        self._capacity = board.block + min(8 * board.block, _MOST_SLACK)
+        self._capacity = board.block + min(4 * board.block, _MOST_SLACK)
         self._queue = memory.halves(3 * self._capacity)
-        self._head = self._queued = 0
-        self._rate = self._batch = self._period = self._due = 0
+        self._for_reading = (sensor.read, self._queue, self._capacity)
+        self._head = self._queued = self._gaps_queued = 0
+        self._rate = self._batch = self._largest_batch = self._due = 0
+        #: 0 until the first slot is near.
+        self._period = 0
         self._first_second = self._first_ms = 0
         self._settling = 0
-        self._running = False
         self.failing = False
 
     def start(self, rate: int, first_ms: int) -> None:
         """`first_ms` is the uptime of the first slot."""
         self._sensor.start(rate)
         self._rate = rate
-        self._period = 1000 // rate
-        self._batch = min(self._board.block, rate)
+        self._largest_batch = min(self._board.block, _LONGEST_BATCH_MS * rate // 1000)
+        self._batch = 1
         self._first_second, self._first_ms = divmod(first_ms, 1000)
-        self._head = self._queued = self._settling = 0
+        self._period = self._head = self._queued = self._gaps_queued = self._settling = 0
 
     def stop(self) -> None:
+        self._period = 0
+        self.failing = False
         self._sensor.stop()
-        self._rate = 0
-        self._running = self.failing = False
 
-    def attend(self) -> None:
-        """Take the sample that is due, if any. Safe to call from inside the recorder's work."""
-        if not self._running:
-            return
-        late = ticks_between(self._board.ticks_ms(), self._due)
-        if late < 0 or self._queued + 2 > self._capacity:
-            return
-        missed = late // self._period
-        if missed:
-            self._queue_missed(missed, fmt.GAP_LATE)
-        self._due = ticks_after(self._due, (missed + 1) * self._period)
-        if self._settling:
-            self._settling -= 1
-        elif self._sensor.read(self._queue, self._tail()):
-            self._queued += 1
-            self.failing = False
-            return
-        elif not self._sensor.running():
-            # It lost power, or is gone. Setting it up again brings it back as soon as it can.
-            self._sensor.start(self._rate)
-            self._settling = self._sensor.turn_on_ms() // self._period
-        self.failing = True
-        self._queue_missed(1, fmt.GAP_SENSOR)
+    @micropython.native
+    def attend(self) -> int:
+        """Take the sample that is due, if any. Safe to call from inside the recorder's work.
+
+        Returns the milliseconds until the next, or 0 if `deliver` has something to do. On most wakes the board runs
+        nothing else. A call costs it as much as ten lines, so the ticks' arithmetic is written out here.
+        """
+        period = self._period
+        if not period:
+            return 0
+        due = self._due
+        late = (self._ticks_ms() - due) & _TICKS_MASK
+        if late >= _HALF_TURN:
+            return _TICKS_MASK - late + 1
+        queued = self._queued
+        read, queue, capacity = self._for_reading
+        at = (self._head + queued) % capacity
+        if late >= period or queued + 2 > capacity or self.failing or not read(queue, 3 * at):
+            return self._attend_with_care(late)
+        self._queued = queued = queued + 1
+        self._due = (due - _TICKS_MASK + period - 1) & _TICKS_MASK
+        return period - late if queued < self._batch else 0
 
     def deliver(self, recorder: "Recorder", everything: bool) -> None:
         """Hand the recorder whole batches, or `everything`."""
-        if not self._running:
+        if not self._period:
             self._arm()
         self.attend()
+        if self.failing and not self._settling and not self._sensor.running():
+            # It lost power, or is gone. Setting it up again brings it back as soon as it can.
+            self._sensor.start(self._rate)
+            self._settling = self._sensor.turn_on_ms() // self._period + 1
         queue = self._queue
         while self._queued >= (1 if everything else self._batch):
             head = self._head
-            count = 1
-            if queue[3 * head] & _MISSED:
-                recorder.miss(queue[3 * head + 1] | (queue[3 * head + 2] << 15), queue[3 * head] ^ _MISSED)
-            else:
-                most = min(self._queued, self._capacity - head)
-                while count < most and not queue[3 * (head + count)] & _MISSED:
-                    count += 1
+            count = self._samples_at(head)
+            if count:
                 recorder.add(queue, head, count)
-            self._head = (head + count) % self._capacity
+            else:
+                recorder.miss(queue[3 * head + 1] | (queue[3 * head + 2] << 15), queue[3 * head] ^ _MISSED)
+                self._gaps_queued -= 1
+                count = 1
             self._queued -= count
+            # An empty queue starts again from its front, so that a batch seldom wraps.
+            self._head = (head + count) % self._capacity if self._queued else 0
+            # A batch ends where the recorder commits, so that waiting for it adds nothing to what a power cut costs.
+            self._batch = max(min(self._largest_batch, recorder.slots_to_next_event()), 1)
 
     def idle_ms(self) -> int:
-        if not self._running:
+        if not self._period:
             return _LONGEST_SLEEP_MS
-        return min(max(ticks_between(self._due, self._board.ticks_ms()), 0), _LONGEST_SLEEP_MS)
+        return min(self.attend() or max(ticks_between(self._due, self._ticks_ms()), 0), _LONGEST_SLEEP_MS)
+
+    def make_time(self) -> None:
+        """Return when the next sample is as far off as it can be, for a job that cannot attend to it."""
+        wait = self.idle_ms()
+        if wait < _LONG_JOB_MS:
+            self._board.pause_us(1000 * wait)
+            self.attend()
+
+    def _attend_with_care(self, late: int) -> int:
+        """For a slot that is overdue, a full queue, or a sensor with nothing new."""
+        if self._queued + 2 > self._capacity:  # One look can add two entries: a gap and a sample.
+            return 0
+        missed, late = late // self._period, late % self._period
+        if missed:
+            self._queue_missed(missed, fmt.GAP_LATE)
+            self._due = ticks_after(self._due, missed * self._period)
+        if self._settling > 1:
+            self._queue_missed(1, fmt.GAP_SENSOR)
+        elif self._sensor.read(self._queue, self._tail()):
+            self._queued += 1
+            self.failing = False
+        elif late < self._sensor.conversion_ms() and not self.failing:
+            # The last sample may have been read so late that no conversion has followed it yet.
+            return self._sensor.conversion_ms() - late
+        else:
+            self._queue_missed(1, fmt.GAP_SENSOR)
+            self.failing = True
+        self._settling = max(self._settling - 1, 0)
+        self._due = ticks_after(self._due, self._period)
+        return 0
+
+    def _samples_at(self, head: int) -> int:
+        """How many entries in a row, from there on, are samples."""
+        most = min(self._queued, self._capacity - head)
+        if not self._gaps_queued:
+            return most
+        count = 0
+        while count < most and not self._queue[3 * (head + count)] & _MISSED:
+            count += 1
+        return count
 
     def _arm(self) -> None:
         """A delayed start can lie further off than ticks reach, so it is counted down in seconds."""
-        self._clock.update()
         seconds = self._first_second - self._clock.seconds
-        if seconds < 60:
+        if seconds <= 2:
             self._due = ticks_after(self._clock.second_began, 1000 * seconds + self._first_ms)
-            self._running = True
+            self._period = 1000 // self._rate
 
     def _tail(self) -> int:
         return 3 * ((self._head + self._queued) % self._capacity)
@@ -114,3 +168,4 @@ class Sampler:
         self._queue[at + 1] = count & 0x7FFF
         self._queue[at + 2] = count >> 15
         self._queued += 1
+        self._gaps_queued += 1

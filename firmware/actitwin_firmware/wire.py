@@ -25,6 +25,10 @@ ERASE = 0x0A
 TEST_SENSOR = 0x0B
 TEST_VECTOR = 0x0C
 RELEASE = 0x0D
+TEST_GAP = 0x0E
+
+# mpremote opens with these two bytes. Requests escape both, and noise seldom makes the pair.
+INTERRUPT = 0x0D03
 
 # protocol, log format, firmware version, device id, flash id, sensor id, has an RTC, bytes for the log,
 # bytes of RAM (0 for no limit); the board's name follows
@@ -32,10 +36,12 @@ IDENTITY_FIELDS = "<BB3s8s3sBBII"
 # state, time source, UTC ms, bytes used, flags, battery mV (0 for unknown), origin of the last segment,
 # slots passed, slots missed, why it ended (0 if it has not), bytes left to erase
 STATUS_FIELDS = "<BBqIBHIqIBI"
+# After those: ms of recording lost to faults, then the text of the last exception up to a zero byte
+FAULT_FIELDS = "<q"
 TIME_FIELDS = "<q"
 CONFIGURE_FIELDS = "<HH"  # offset, length of the whole; a piece follows
 START_FIELDS = "<IIqq"  # token, CRC-32 of the configuration, start and stop (UTC ms, or 0)
-RANGE_FIELDS = "<II"  # address, length
+RANGE_FIELDS = "<II"  # address and length; or first slot and slots
 NUMBER_FIELDS = "<I"
 MEMORY_FIELDS = "<II"  # bytes needed, bytes there are
 SENSOR_TEST_FIELDS = "<6h"  # x, y, z in 10-bit digits at ±2 g: at rest, then with the test force
@@ -44,12 +50,15 @@ IDLE = 0
 WAITING = 1
 RECORDING = 2
 ERASING = 3
+SUSPENDED = 4
 
 IS_DOWNLOADED = 0x01
 IS_FULL = 0x02
 IS_FOREIGN = 0x04
 SENSOR_FAULT = 0x08
 FLASH_FAULT = 0x10
+WRITE_FAULT = 0x20
+ERASE_FAULT = 0x40
 
 OK = 0
 UNKNOWN_COMMAND = 1
@@ -63,6 +72,8 @@ NOT_DOWNLOADED = 8
 NO_SENSOR = 9
 NO_FLASH = 10
 FOREIGN_DATA = 11
+FLASH_FAILED = 12
+FAILED = 13
 
 
 class RefusedError(Exception):

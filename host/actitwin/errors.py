@@ -15,3 +15,7 @@ class DeviceError(ActitwinError):
 
 class DataWarning(UserWarning):
     """The work went ahead, but the user should know something about the data."""
+
+
+class FaultWarning(DataWarning):
+    """A device has a fault, or has lost recording time to one."""

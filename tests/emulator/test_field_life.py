@@ -108,7 +108,7 @@ class FieldLife(RuleBasedStateMachine):
     def nothing_committed_is_lost_and_nothing_wrong_is_accepted(self):
         twin = self.twin
         # A write in progress or torn is not committed yet, and an erase in progress has not finished.
-        if not twin.powered or twin._board.flash.busy() or twin._engine.device.eraser.erasing:
+        if not twin.powered or twin._board.flash.busy() or twin._engine.device.state == "erasing":
             return
         present = self.places_in(twin.read_flash(0, 4 * fmt.BLOCK))
         assert not present & self.erased

@@ -46,6 +46,20 @@ def test_an_interrupted_erase_never_brings_old_data_back(tear):
             power.cut_an_erase(operation, tear, further, seed=operation)
 
 
+def test_an_erase_covers_the_page_after_the_log_where_a_torn_write_may_hide():
+    with Twin() as twin:
+        twin.client().start()
+        twin.client().stop()
+        twin.cut_power()
+        for page in range(4, fmt.BLOCK // fmt.PAGE):
+            twin.damage_page(page, "zeros")
+        twin.restore_power()
+        assert twin.client().status().used == fmt.BLOCK
+        twin.damage_page(fmt.BLOCK // fmt.PAGE, "weak")
+        twin.client().erase(force=True)
+        assert set(power.log_of(twin)) == {0xFF}
+
+
 @pytest.mark.parametrize("rate", [1, 10, 100])
 def test_at_most_thirty_seconds_are_lost_at_the_worst_moment(rate):
     """With a wrist at rest a page takes longest to fill, so only the timed commit helps."""
@@ -94,7 +108,7 @@ def test_without_it_time_is_unknown_until_a_clock_reading_dates_it():
         assert twin.client().status().clock_error is None
         dump = twin.dump()
     assert [segment.header.time_source for segment in dump.segments] == ["host", "unknown"]
-    assert epoch_table(dump).filter(segment=2)["time"].to_list() == [None] * 3
+    assert epoch_table(dump)["time"].equals(epoch_table(dump, correct_drift=True)["time"])
     dated = epoch_table(dump, correct_drift=True).filter(segment=2)["time"][0]
     assert 0.49 < (dated - resumed).total_seconds() < 0.51
 

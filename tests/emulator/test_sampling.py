@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from actitwin import DeviceError, Settings, Twin, epoch_table, export_dump, from_array, validate
+from actitwin import DeviceError, Settings, Twin, epoch_table, export_dump, from_array, read_dump, validate
 from actitwin.link.frames import encode
 from actitwin.signals import DEVICE_RATES
 from actitwin_emulator import Motion, Sensor
@@ -83,6 +83,35 @@ def test_a_host_that_stops_reading_costs_no_sample():
         twin.port().write(encode(b"\0\0\x07" + bytes(4) + b"\0\x40\0\0"))
         del twin._board.send
         assert not len(recorded(twin).gaps)
+
+
+@pytest.mark.parametrize(("rate", "late"), [(100, 0.009), (50, 0.019), (10, 0.099)])
+def test_a_read_late_in_its_slot_costs_no_sample_and_is_not_blamed_on_the_sensor(rate, late):
+    with Twin(engine="bus", sensor=Sensor(clock_error=-0.07)) as twin:
+        began = twin.client().start(Settings(rate=rate, epoch=1, signals=["en"]))
+        for slot in range(4, 120, 4):
+            twin.advance(began + timedelta(seconds=slot / rate - 0.0005) - twin.now)
+            twin.stall(late + 0.001)
+        assert not len(recorded(twin).gaps)
+
+
+def test_a_ds3231_dates_ten_days_that_no_host_saw_end():
+    """Each sample of the motion tells when it was truly taken."""
+    began = datetime(2026, 3, 1, tzinfo=UTC)
+    count = np.arange(865_000)
+    with Twin(rtc=True, crystal_ppm=-2000, now=began - timedelta(hours=5)) as twin:
+        twin.wear(Motion(np.column_stack([count % 1000, count // 1000, 0 * count]) / 250, 1), at=began)
+        twin.client().start(Settings(rate=1, signals=["en"], zone="UTC"), at=began)
+        twin.advance(timedelta(days=10, hours=5, minutes=-2))
+        twin.cut_power()
+        dump = read_dump(twin.read_flash())
+    (segment,) = dump.segments
+    assert np.diff([since for since, _ in segment.rtc_readings]).max() < 3_600_000
+    epochs = epoch_table(dump, correct_drift=True)
+    truly = samples_of(segment)[1][::60][: len(epochs)] @ [1, 1000, 0]
+    error = (epochs["time"] - began).dt.total_milliseconds().to_numpy() / 1000 - truly
+    assert np.abs(error).max() <= 1
+    assert len(epochs) > 14_000
 
 
 def test_missed_samples_are_counted_and_logged_and_move_nothing():

@@ -9,12 +9,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from actitwin import Settings, read_dump, validate
+from actitwin.settings.encoding import Configuration, tagged
 from actitwin.signals import DATASETS, DEVICE_RATES, FILTERS, SIGNALS, datasets_for
 from actitwin_emulator.engines.compiled import compiled_kernels
-from actitwin_firmware import kernels
+from actitwin_firmware import accumulators, kernels
 from actitwin_firmware import log_format as fmt
 from actitwin_firmware.checksum import Checksum
+from actitwin_firmware.device import session_bytes
 from actitwin_firmware.memory import Memory
+from actitwin_firmware.wire import RefusedError
 from tests.support.rig import record, samples_of, wobble
 from tests.support.strategies import cases, pieces
 
@@ -104,10 +107,27 @@ def test_a_full_flash_stops_at_the_same_sample_whatever_the_blocks():
 def test_the_formats_datasets_are_the_catalogues():
     names = [row[0] for row in fmt.DATASETS]
     assert names == datasets_for(SIGNALS[name] for name in DEVICE_SIGNALS)
-    for name, operation, source, parameter in fmt.DATASETS:
+    for number, (name, operation, inputs, parameter) in enumerate(fmt.DATASETS):
         dataset = DATASETS[name]
-        assert dataset.operation == operation
-        assert operation == "axis" or dataset.inputs[0] == names[source]
-        assert dataset.filter is None or fmt.FILTERS[parameter] == dataset.filter
+        assert (dataset.operation, dataset.inputs) == (operation, inputs)
+        assert set(inputs) <= set(names[:number])
+        assert dataset.filter is None or parameter == dataset.filter
     assert set(fmt.FILTERS) <= set(FILTERS)
-    assert len(DEVICE_SIGNALS) <= fmt.MOST_SIGNALS
+
+
+def test_every_accumulator_of_the_format_is_implemented_and_in_the_catalogue():
+    assert tuple(accumulators.KINDS) == fmt.ACCUMULATORS
+    assert {SIGNALS[name].accumulator for name in DEVICE_SIGNALS} == set(fmt.ACCUMULATORS)
+
+
+def test_an_epochs_record_has_room_for_more_signals_and_refuses_too_many():
+    every = Configuration.of(Settings(rate=100, signals=["all"])).encode()
+    (codes,) = (value for tag, value in tagged(every) if tag == fmt.TAG_SIGNALS)
+
+    def with_more(count):
+        longer = codes + codes[:2] * count  # The first signal's integer is of the longest kind.
+        return bytearray(every.replace(bytes([len(codes)]) + codes, bytes([len(longer)]) + longer))
+
+    assert session_bytes(with_more(11), 10) > session_bytes(bytearray(every), 10)
+    with pytest.raises(RefusedError):
+        session_bytes(with_more(12), 10)

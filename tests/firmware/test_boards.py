@@ -1,13 +1,18 @@
 """Each board file, unchanged, against a `machine` that offers only what its port's stubs declare."""
 
 import json
+import struct
+from contextlib import nullcontext
+from itertools import pairwise
 
 import numpy as np
 import pytest
 
 from actitwin import Settings, from_array, validate
+from actitwin.link import frames
+from actitwin_firmware import boards, wire
 from actitwin_firmware.boards.profiles import PINS, SETUP_FILE
-from tests.support.modelled_machine import BoardTwin
+from tests.support.modelled_machine import BoardTwin, Reset
 from tests.support.rig import samples_of, wobble
 
 DESCRIPTIONS = {
@@ -30,7 +35,8 @@ def test_it_boots_records_sleeps_off_usb_and_resumes(name):
         twin.bench.on_usb, twin.bench.led = False, []
         twin.advance(50)
         assert twin.bench.light_sleeps >= 500
-        assert 0 < np.mean(twin.bench.led) < 0.02
+        assert 5 <= sum(twin.bench.led) <= 7  # A wink every 8 s, which the next turn ends.
+        assert (1, 1) not in pairwise(twin.bench.led)
         twin.bench.on_usb = True
         assert len(twin.dump().segments) == 1
         twin.cut_power()
@@ -54,13 +60,81 @@ def test_pins_move_without_editing_the_firmware(name, tmp_path, monkeypatch):
         assert twin.client().status().battery_volts == pytest.approx(4.0, abs=0.005)
 
 
-@pytest.mark.parametrize(("name", "register"), [("pico", 0x4005B000), ("pico2", 0x400DB000), ("esp32", None)])
+@pytest.mark.parametrize(("name", "register"), [("pico", 0x40058000), ("pico2", 0x400D8000), ("esp32", None)])
 def test_making_way_for_the_repl_restores_ctrl_c_and_holds_off_the_watchdog(name, register):
     with BoardTwin(name, DESCRIPTIONS[name], PINS[name]) as twin:
         twin.advance(1)
         twin._engine.board.release()
         assert twin.bench.interrupt_byte == 3
-        assert twin.bench.registers == {register: 1 << 30} if register else twin.bench.watchdog.timeout > 3_600_000
+        assert not twin.bench.registers[register] & 1 << 30 if register else twin.bench.watchdog.timeout > 3_600_000
+
+
+@pytest.mark.parametrize("name", PINS)
+def test_the_buses_keep_their_clocks_through_light_sleep(name):
+    with BoardTwin(name, DESCRIPTIONS[name], PINS[name]) as twin:
+        twin.client().start(Settings(epoch=1))
+        twin.bench.on_usb = False
+        twin.advance(4)
+        assert twin.bench.light_sleeps > 20
+        assert twin.bench.bus_hertz == {"sensor": 500_000, "flash": 10_000_000}
+
+
+def test_the_buses_clocks_can_be_set(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / SETUP_FILE).write_text(json.dumps({"sensor_hz": 4_000_000, "flash_hz": 1_000_000}))
+    with BoardTwin("pico", DESCRIPTIONS["pico"], PINS["pico"]) as twin:
+        assert twin.bench.bus_hertz == {"sensor": 4_000_000, "flash": 1_000_000}
+
+
+@pytest.mark.parametrize("name", ["pico", "pico2"])
+def test_usbs_pll_is_off_on_the_battery_and_on_again_with_the_cable(name):
+    with BoardTwin(name, DESCRIPTIONS[name], PINS[name]) as twin:
+        twin.client().start(Settings(epoch=1))
+        for _ in range(2):
+            twin.bench.on_usb = False
+            twin.advance(12)
+            assert not twin.bench.usb_powered
+            twin.bench.on_usb = True
+            twin.advance(0.1)
+            assert twin.client().status().missed == 0
+
+
+def test_a_host_that_stops_reading_never_makes_a_write_block():
+    with BoardTwin("pico", DESCRIPTIONS["pico"], PINS["pico"]) as twin:
+        twin.client().start(Settings(rate=100, epoch=1, signals=["en"]))
+        twin.advance(3)
+        twin.bench.host_reads = False
+        twin.port().write(frames.encode(struct.pack("<HBII", 0, wire.READ, 0, 16384)))
+        assert twin.bench.unread == 256
+        twin.bench.host_reads, twin.bench.unread = True, 0
+        twin.advance(1)
+        assert twin.client().status().missed == 0
+
+
+def test_a_flash_that_takes_no_writes_shows_on_the_led():
+    with BoardTwin("pico", DESCRIPTIONS["pico"], PINS["pico"]) as twin:
+        twin.client().start(Settings(epoch=1))
+        twin.break_flash("protected")
+        twin.advance(3)
+        twin.bench.led = []
+        twin.advance(33)
+        assert 0.4 < np.mean(twin.bench.led) < 0.6
+
+
+@pytest.mark.parametrize(("setup", "cause"), [('{"sensor_cs": 99}', b"invalid pin"), ("{", b"JSONDecodeError")])
+@pytest.mark.parametrize("released", [False, True])
+def test_a_board_that_cannot_boot_answers_with_why_and_tries_again(setup, cause, released, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with BoardTwin("pico", DESCRIPTIONS["pico"], PINS["pico"]) as twin:
+        (tmp_path / SETUP_FILE).write_text(setup)
+        commands = [wire.IDENTIFY] + [wire.RELEASE] * released
+        twin._cable.to_device.extend(b"noise" + b"".join(frames.encode(b"\x7e\0" + bytes([c])) for c in commands))
+        with twin.bench.installed(DESCRIPTIONS["pico"]), nullcontext() if released else pytest.raises(Reset):
+            boards.boot()
+        replies = frames.Decoder().feed(bytes(twin._cable.to_host))
+    assert [reply[3] for reply in replies] == [wire.FAILED] + [wire.OK] * released
+    assert cause in replies[0]
+    assert twin.bench.interrupt_byte == (3 if released else -1)
 
 
 def test_a_wireless_pico_leaves_the_radios_pins_alone():

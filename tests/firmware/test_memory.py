@@ -3,6 +3,7 @@
 import re
 from array import array
 from dataclasses import replace
+from types import MethodType
 
 import pytest
 
@@ -23,6 +24,8 @@ def holdings(root):
             buffers.append(memoryview(thing).nbytes)
         elif isinstance(thing, list | tuple | dict):
             waiting += thing.values() if isinstance(thing, dict) else thing
+        elif isinstance(thing, MethodType):
+            waiting.append(thing.__self__)
         elif type(thing).__module__.startswith("actitwin_firmware"):
             integers |= {(id(thing), name): value for name, value in vars(thing).items() if isinstance(value, int)}
             waiting += vars(thing).values()

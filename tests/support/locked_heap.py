@@ -7,13 +7,14 @@ import micropython
 
 
 class Chip:
-    """Just enough of a sensor or a flash, without allocating. The flash stays blank."""
+    """Just enough of a sensor or a flash, without allocating. The flash remembers only its latest page."""
 
     def __init__(self):
         self.command = -1
         self.noise = 1
         self.pages = 0
         self.silent = False
+        self.address, self.page, self.page_address = 0, bytearray(256), -1
 
     def select(self, level):
         self.command = -1
@@ -21,7 +22,13 @@ class Chip:
     def write(self, data):
         if self.command < 0:
             self.command = data[0]
-        self.pages += len(data) == 256
+        if len(data) == 4:
+            self.address = data[1] << 16 | data[2] << 8 | data[3]
+        elif len(data) == 256:
+            self.pages += 1
+            self.page_address = self.address
+            for i in range(256):
+                self.page[i] = data[i]
 
     def readinto(self, buffer):
         for i in range(len(buffer)):
@@ -30,6 +37,8 @@ class Chip:
                 buffer[i] = self.noise & 0xFF if i else 0x08 * (not self.silent)
             elif self.command == 0x9F:
                 buffer[i] = b"\xef\x40\x18"[i]
+            elif self.command == 0x03 and self.address & ~0xFF == self.page_address:
+                buffer[i] = self.page[(self.address & 0xFF) + i]
             else:
                 buffer[i] = 0x33 if self.command == 0x8F else 0 if self.command == 0x05 else 0xFF
 
@@ -58,7 +67,10 @@ class Board:
         return -1
 
     def show(self, state, fault):
-        pass
+        return False
+
+    def witness(self, error):
+        raise error
 
 
 def doubled(value):
@@ -82,7 +94,7 @@ def serve(_, configuration, turns):
     try:
         for turn in range(turns):
             board.sensor.silent = 50 <= turn < 55
-            board.sleep_ms(loop.turn() + (1500 if turn == 100 else 0))
+            board.sleep_ms(loop.turn(False) + (1500 if turn == 100 else 0))
     finally:
         micropython.heap_unlock()
     recorder = loop.device.recorder

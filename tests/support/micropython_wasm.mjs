@@ -12,9 +12,9 @@ function copy(from, to) {
   for (const entry of fs.readdirSync(from, { withFileTypes: true })) {
     const source = path.join(from, entry.name);
     if (entry.isDirectory()) copy(source, `${to}/${entry.name}`);
-    // This port has no viper, so the kernels run as bytecode.
+    // This port makes no machine code, so everything runs as bytecode.
     else if (entry.name.endsWith(".py"))
-      python.FS.writeFile(`${to}/${entry.name}`, fs.readFileSync(source, "utf8").replaceAll("@micropython.viper", ""));
+      python.FS.writeFile(`${to}/${entry.name}`, fs.readFileSync(source, "utf8").replaceAll(/@micropython\.(viper|native)/g, ""));
   }
 }
 

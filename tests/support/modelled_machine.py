@@ -1,20 +1,51 @@
 """MicroPython's `machine`, `time`, `select` and `micropython` for CPython, wired to the chip models.
 
-A name exists only if the port's stubs declare it, and so does a keyword argument.
+A name exists only if the port's stubs declare it, and so does a keyword argument. The model also has the ports' traps:
+the clock of the SPI buses after light sleep, USB's PLL, pulls, erratum E9, and a write that blocks.
 """
 
 import ast
 import importlib
 import sys
+from contextlib import contextmanager
 from types import SimpleNamespace
 from unittest.mock import patch
 
 from actitwin import Twin
-from actitwin_emulator.engines.compiled import compiled_kernels
+from actitwin_emulator import ChipError
+from actitwin_emulator.engines.kernels import shared_kernels
 from actitwin_firmware import boards
+from actitwin_firmware.drivers import accelerometer
 from actitwin_firmware.main_loop import power_up
 
 from .runtimes import stubs
+
+# From the RP2040's and RP2350's data sheets: the processor's clock, and the addresses of CLK_USB_CTRL, of the USB PLL's
+# PWR, and of the first pad.
+RP2 = {
+    "pico": (125_000_000, 0x40008054, 0x4002C004, 0x4001C004),
+    "pico2": (150_000_000, 0x40010060, 0x40058004, 0x40038004),
+}
+BOOT_PERIPHERAL_HZ = 48_000_000
+FASTEST_HZ = {"sensor": accelerometer.FASTEST_BUS_HZ, "flash": 50_000_000}
+USB_BUFFER = 256
+# USB's controller notices an idle bus after this many microseconds, and interrupts.
+USB_SUSPEND_US = 3000
+
+
+class Registers(dict):
+    """Writes to a register's set and clear aliases. One that was never written holds `resets`, or all ones."""
+
+    def __init__(self, resets, changed):
+        self._resets, self._changed = resets, changed
+
+    def __missing__(self, address):
+        return self._resets.get(address, 0xFFFFFFFF)
+
+    def __setitem__(self, address, bits):
+        register, alias = address & ~0x3000, address & 0x3000
+        super().__setitem__(register, {0x2000: self[register] | bits, 0x3000: self[register] & ~bits}[alias])
+        self._changed(register)
 
 
 def _declared(body):
@@ -65,19 +96,29 @@ class Bench:
 
     def __init__(self, port, board, wiring):
         bench = self
-        self.on_usb, self.light_sleeps, self.asked_ms = True, 0, 0
-        self.led, self.interrupt_byte, self.registers, self.watchdog = [], 3, {}, None
+        self.light_sleeps, self.asked_ms, self.unplugged_at = 0, 0, None
+        self.led, self.interrupt_byte, self.watchdog, self.bus_hertz = [], 3, None, {}
+        self.host_reads, self.unread, self._time = True, 0, board.time
+        self.cpu_hz, self._usb_clock, self._usb_pll, first_pad = RP2.get(port, (240_000_000, None, None, None))
+        self.peripheral_hz = BOOT_PERIPHERAL_HZ
+        self.registers = Registers({self._usb_pll: 0b100}, self._register_changed)
+        self._sense_pad = first_pad + 4 * wiring["usb_sense"] if port == "pico2" else None
+        self._sense_latched = False
         wires = {"sensor": board.sensor_wires, "flash": board.flash_wires}
 
         class Pin:
             IN, OUT, PULL_UP = 0, 1, 2
 
-            def __init__(self, number, mode=-1, pull=-1, value=None):
+            def __init__(self, number, mode=-1, pull=None, value=None):
+                if port in RP2 and pull not in (None, self.PULL_UP):
+                    raise ChipError("on rp2, pull=-1 turns on both pulls, which keep the pin's last level")
+                if number not in range(40):
+                    raise ValueError("invalid pin")
                 self.number = number
 
             def __call__(self, level=None):
                 if level is None:
-                    return self.number == wiring["usb_sense"] and bench.on_usb
+                    return self.number == wiring["usb_sense"] and bench.sense()
                 for chip, bus in wires.items():
                     if self.number == wiring[f"{chip}_cs"]:
                         bus.select(level)
@@ -89,19 +130,32 @@ class Bench:
             def __init__(self, number, baudrate, polarity, phase, **pins):
                 (chip,) = [c for c in wires if all(pin._thing.number == wiring[f"{c}_{n}"] for n, pin in pins.items())]
                 assert (number, polarity) == (wiring[f"{chip}_spi"], phase)
-                assert baudrate <= 10_000_000
-                self.write, self.readinto = wires[chip].write, wires[chip].readinto
+                self._chip, self._divider = chip, bench.peripheral_hz / baudrate
+
+            def _bus(self):
+                hertz = bench.bus_hertz[self._chip] = round(bench.peripheral_hz / self._divider)
+                if hertz > FASTEST_HZ[self._chip]:
+                    raise ChipError(f"{self._chip}: clocked at {hertz} Hz")
+                return wires[self._chip]
+
+            def write(self, data):
+                self._bus().write(data)
+
+            def readinto(self, buffer):
+                self._bus().readinto(buffer)
 
         class I2C:
             def __init__(self, number, scl, sda, freq):
                 assert (scl._thing.number, sda._thing.number) == (wiring["rtc_scl"], wiring["rtc_sda"])
                 self.readfrom_mem, self.writeto_mem = board.rtc_bus.readfrom_mem, board.rtc_bus.writeto_mem
+                self.readfrom_mem_into = board.rtc_bus.readfrom_mem_into
 
         class ADC:
             ATTN_11DB = 3
 
             def __init__(self, pin, atten=None):
                 assert pin._thing.number == wiring["battery"]
+                assert bench.usb_powered, "the ADC runs from USB's PLL"
 
             def read_u16(self):
                 return round(board.battery / 3 / 3300 * 65535)
@@ -123,11 +177,36 @@ class Bench:
 
             def ipoll(self, timeout):
                 bench.asked_ms = timeout
-                return [None] if not self.reading or board._cable.to_device else []
+                if self.reading:
+                    return [None] if board._cable.to_device and bench.usb_powered else []
+                return [None] if bench.unread < USB_BUFFER else []
+
+            def poll(self, timeout):
+                return self.ipoll(timeout)
 
         def lightsleep(duration):
             assert not bench.on_usb, "light sleep would break the link"
             bench.asked_ms, bench.light_sleeps = duration, bench.light_sleeps + 1
+            if port in RP2:
+                bench.peripheral_hz = bench.cpu_hz
+
+        def freq(*hertz):
+            if hertz:
+                bench.cpu_hz, bench.peripheral_hz = (*hertz, BOOT_PERIPHERAL_HZ)[:2]
+            return bench.cpu_hz
+
+        def write(data, start=0, count=None):
+            count = len(data) if count is None else count
+            if bench.host_reads:
+                bench.unread = 0
+                return board.send(data, start, start + count)
+            if bench.unread + count > USB_BUFFER:
+                board.pause_us(500_000)
+            bench.unread += count
+            return count
+
+        def reset():
+            raise Reset
 
         def readinto(buffer):
             buffer[0] = board.receive()
@@ -135,37 +214,85 @@ class Bench:
 
         streams = self.streams = SimpleNamespace(
             stdin=SimpleNamespace(buffer=SimpleNamespace(readinto=readinto)),
-            stdout=SimpleNamespace(buffer=SimpleNamespace(write=lambda data: board.send(data, 0, len(data), True))),
+            stdout=SimpleNamespace(buffer=SimpleNamespace(write=write)),
         )
         machine = {"Pin": Pin, "SPI": SPI, "I2C": I2C, "ADC": ADC, "WDT": WDT, "mem32": self.registers}
+        machine |= {"freq": freq, "reset": reset}
         self.modules = {
             "machine": _module(port, "machine", **machine, lightsleep=lightsleep, unique_id=board.unique_id),
             "time": _module(port, "time", ticks_ms=board.ticks_ms, sleep_us=board.pause_us),
             "select": _module(port, "select", poll=poll, POLLIN=1, POLLOUT=4),
-            "micropython": _module(port, "micropython", kbd_intr=lambda byte: setattr(bench, "interrupt_byte", byte)),
+            "micropython": SimpleNamespace(
+                kbd_intr=lambda byte: setattr(bench, "interrupt_byte", byte), native=lambda function: function
+            ),
         }
+
+    @property
+    def on_usb(self):
+        return self.unplugged_at is None
+
+    @on_usb.setter
+    def on_usb(self, plugged):
+        self._sense_latched = self.on_usb and self._sense_input_enabled()
+        self.unplugged_at = None if plugged else self._time.now
+
+    @property
+    def usb_powered(self):
+        return self._usb_pll is None or (self.registers[self._usb_clock] >> 11 & 1, self.registers[self._usb_pll]) == (
+            1,
+            4,
+        )
+
+    def sense(self):
+        if self._sense_pad is None:
+            return self.on_usb
+        return self._sense_input_enabled() and (self.on_usb or self._sense_latched)
+
+    def _sense_input_enabled(self):
+        return self._sense_pad is not None and bool(self.registers[self._sense_pad] & 1 << 6)
+
+    def _register_changed(self, address):
+        self._sense_latched &= self._sense_input_enabled()
+        if address == self._usb_clock and not self.usb_powered:
+            assert not self.on_usb, "USB's clock was stopped in use, or started before its PLL"
+            assert self._time.now > self.unplugged_at + USB_SUSPEND_US, "an interrupt is left that cannot be cleared"
+
+    @contextmanager
+    def installed(self, description):
+        """While this lasts, the board files import these modules."""
+        names = ("common", "pico", "pico2", "esp32", "rescue")
+        with (
+            patch.dict(sys.modules, self.modules),
+            patch.object(sys.implementation, "_machine", description, create=True),
+        ):
+            for name in ("common", "rescue"):
+                importlib.import_module(f"{boards.__name__}.{name}").sys = self.streams
+            try:
+                yield
+            finally:
+                for name in names:
+                    vars(boards).pop(name, None)
+
+
+class Reset(BaseException):
+    pass
 
 
 class _BoardFileEngine:
-    def __init__(self, bench, description):
+    def __init__(self, bench, description, witness):
         self._bench = bench
-        names = [f"{boards.__name__}.{name}" for name in ("common", "pico", "pico2", "esp32")]
-        with (
-            patch.dict(sys.modules, bench.modules),
-            patch.object(sys.implementation, "_machine", description, create=True),
-        ):
-            importlib.import_module(names[0]).sys = bench.streams
+        with bench.installed(description):
             self.board = boards.create()
-        for name in names:
-            vars(boards).pop(name.rpartition(".")[2], None)
-        self._loop = power_up(self.board, compiled_kernels())
+        self.board.witness = witness
+        self.loop = power_up(self.board, shared_kernels())
 
     def turn(self):
-        self.board.sleep_ms(self._loop.turn())
+        # The sleep is over at once here, so what arrives during it is heard by a look of no length.
+        self.board.sleep_ms(self.loop.turn(self.board.sleep_ms(0)))
         return self._bench.asked_ms
 
     def grid(self):
-        return self._loop.device.rate * self._loop.device.recording, self._loop.device.slot_zero_ms
+        return self.loop.device.rate * self.loop.device.recording, self.loop.device.slot_zero_ms
 
     def close(self):
         pass
@@ -181,4 +308,4 @@ class BoardTwin(Twin):
     def _start_engine(self):
         port, description, wiring = self._facts
         self.bench = Bench(port, self._board, wiring)
-        return _BoardFileEngine(self.bench, description)
+        return _BoardFileEngine(self.bench, description, self._board.witness)

@@ -28,6 +28,12 @@ class RamFlash:
         self.size = size
         self.data = bytearray()
 
+    def wait(self):
+        pass
+
+    def read(self, address, buffer):
+        buffer[:] = self.data[address : address + len(buffer)]
+
     def program(self, address, page):
         self.data += b"\xff" * (address + fmt.PAGE - len(self.data))
         old = self.data[address : address + fmt.PAGE]

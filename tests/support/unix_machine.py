@@ -12,6 +12,9 @@ mem32 = {}
 def _remote():
     global _board
     if _board is None:
+        from actitwin_firmware import heap
+
+        heap.lock = heap.unlock = int  # These chips are reached through text, which takes the heap.
         requests, answers = open(_FOLDER + "/requests", "w"), open(_FOLDER + "/answers")  # noqa: SIM115
 
         def exchange(line):
@@ -24,6 +27,10 @@ def _remote():
 
 def unique_id():
     return _remote().unique_id()
+
+
+def freq(*_):
+    return 125_000_000
 
 
 def reset():
@@ -54,6 +61,8 @@ class I2C:
 
     def readfrom_mem(self, *_):
         raise OSError(5)
+
+    readfrom_mem_into = readfrom_mem
 
 
 class ADC(I2C):

@@ -24,6 +24,10 @@ class Cells:
         self.operations = 0
         #: The operation, counted like `operations`, in which the power will fail.
         self.fails_in: int | None = None
+        #: Gives the bits of a page that will not program.
+        self.stuck_bits: Callable[[int], int] | None = None
+        #: An erase takes its time, and changes nothing.
+        self.erases_fail = False
         self.on_change: Callable[[int, bytes], object] | None = None
         self._random = random
         self._blocks: dict[int, bytearray] = {}
@@ -32,6 +36,8 @@ class Cells:
 
     def read(self, address: int, count: int) -> bytes:
         self.reads += 1
+        if not self._weak and address % BLOCK + count <= BLOCK:
+            return self._peek(address, count)
         data = bytearray()
         end = address + count
         while (at := address + len(data)) < end:
@@ -47,6 +53,8 @@ class Cells:
     def program(self, page: int, data: bytes | bytearray) -> None:
         old = self._peek(page * PAGE, PAGE)
         self._last = (page * PAGE, old, {})
+        if self.stuck_bits:
+            data = (_number(data) | self.stuck_bits(page)).to_bytes(PAGE, "little")
         if page in self._weak:
             self._last[2][page] = self._weak[page]
             self.weaken(page, self._weak[page] & _number(data))
@@ -55,6 +63,10 @@ class Cells:
 
     def erase(self, address: int, size: int) -> None:
         """At most one block."""
+        if self.erases_fail:
+            self._last = None
+            self._complete(address, self._peek(address, size))
+            return
         pages = range(address // PAGE, (address + size) // PAGE)
         weak = {page: self._weak.pop(page) for page in list(self._weak) if page in pages}
         self._last = (address, self._peek(address, size), weak)

@@ -1,13 +1,14 @@
 """Maxim DS3231 clock with its backup battery. Alarms, temperature and 12-hour mode are not modelled."""
 
 import errno
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 from ..clock import VirtualTime
 from .rules import ChipError
 
 _ADDRESS, _SECONDS, _CONTROL, _STATUS = 0x68, 0x00, 0x0E, 0x0F
 _OSCILLATOR_STOPPED = 0x80
+_UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 class Ds3231:
@@ -25,10 +26,13 @@ class Ds3231:
         self._transfer(address, count)
         if (register, count) == (_STATUS, 1):
             return bytes([self._status])
-        if (register, count) != (_SECONDS, 7):
+        if register != _SECONDS or count > 7:
             raise ChipError(f"clock: reading {count} bytes at {register:02X} is not modelled")
-        now = datetime.fromtimestamp((self._time.now + self._ahead_us) // 1_000_000, UTC)
-        return bytes.fromhex(f"{now:%S%M%H}0{now.isoweekday()}{now:%d%m%y}")
+        now = _UNIX_EPOCH + timedelta(microseconds=self._time.now + self._ahead_us)
+        return bytes.fromhex(f"{now:%S%M%H}0{now.isoweekday()}{now:%d%m%y}")[:count]
+
+    def readfrom_mem_into(self, address: int, register: int, buffer: bytearray) -> None:
+        buffer[:] = self.readfrom_mem(address, register, len(buffer))
 
     def writeto_mem(self, address: int, register: int, data: bytes) -> None:
         self._transfer(address, len(data))

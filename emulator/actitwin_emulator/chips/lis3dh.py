@@ -25,6 +25,8 @@ _CONTROLS = {
     _REFERENCE: (0x00, 0x00),
     _FIFO_CTRL: (0x00, 0xDF),
 }
+# The first byte of a transfer: data sheet §6.2.
+_READ, _INCREMENT, _ADDRESS_BITS = 0x80, 0x40, 0x3F
 _DATA_RATES = (0, 1, 10, 25, 50, 100, 200, 400, 1620, 1344)
 _DIGITS_PER_G = (1000.0, 500.0, 250.0, 1000 / 12)  # Of 12 bits, at ±2, 4, 8 and 16 g.
 _LOW_POWER, _HIGH_RESOLUTION, _BLOCK_UPDATE, _FIFO_ENABLE = 0x08, 0x08, 0x80, 0x40
@@ -32,6 +34,11 @@ _BYPASS, _FILL, _STREAM, _TRIGGER = range(4)
 _FIFO_DEPTH = 32
 _BOOT_US = 5000
 _TEST_FORCE_G = (0.0, 0.28, -0.28)
+
+
+def _with_any_axis(axes: int) -> int:
+    """Half of STATUS: a bit for each axis, and above them one for any."""
+    return axes | (0b1000 if axes else 0)
 
 
 class Lis3dh:
@@ -64,32 +71,34 @@ class Lis3dh:
             raise ChipError("sensor: clocked while not selected")
         for byte in data:
             if self._command is None:
-                self._command, self._address = byte, byte & 0x3F
-            elif self._command & 0x80:
+                self._command, self._address = byte, byte & _ADDRESS_BITS
+            elif self._command & _READ:
                 raise ChipError("sensor: data written during a read")
             else:
                 self._set(self._address, byte)
-                self._address += self._command >> 6 & 1
+                self._address += bool(self._command & _INCREMENT)
         self._time.now += len(data)
 
     def readinto(self, buffer: bytearray | memoryview) -> None:
-        if self._command is None or not self._command & 0x80:
+        if self._command is None or not self._command & _READ:
             raise ChipError("sensor: read without a read command")
-        step = self._command >> 6 & 1
+        began_at = self._command & _ADDRESS_BITS
         for i in range(len(buffer)):
-            if self._address == _OUT_LAST + 1 and i + (self._command & 0x3F != self._address):
+            if self._address == _OUT_LAST + 1 and began_at <= _OUT_LAST:
+                # A burst has run off the end of the outputs.
                 if not self._controls[_CTRL_REG5] & _FIFO_ENABLE:
                     raise ChipError("sensor: a burst past OUT_Z_H is undefined without the FIFO")
                 self._address = _OUT_FIRST
             buffer[i] = self._get(self._address)
-            self._address += step
+            self._address += bool(self._command & _INCREMENT)
         self._time.now += len(buffer)
 
     def _get(self, address: int) -> int:
         if _OUT_FIRST <= address <= _OUT_LAST:
-            return self._output(*divmod(address - _OUT_FIRST, 2))
+            axis, is_high_byte = divmod(address - _OUT_FIRST, 2)
+            return self._output(axis, is_high_byte)
         if address == _STATUS:
-            return (self._overrun | 8 * bool(self._overrun)) << 4 | self._fresh | 8 * bool(self._fresh)
+            return _with_any_axis(self._overrun) << 4 | _with_any_axis(self._fresh)
         if address == _WHO_AM_I:
             return self.identity
         if address == _FIFO_SRC:

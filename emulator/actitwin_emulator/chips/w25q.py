@@ -46,6 +46,10 @@ class W25q:
     def __init__(self, part: Part, cells: Cells, time: VirtualTime, worst_case: bool = False) -> None:
         self.part = part
         self.protection = 0
+        #: The protection cannot be lifted, as when /WP is held low.
+        self.locked = False
+        #: The chip reports BUSY for ever, and obeys nothing else.
+        self.jammed = False
         self._cells = cells
         self._time = time
         self._worst_case = worst_case
@@ -62,6 +66,10 @@ class W25q:
 
     def busy(self) -> bool:
         return self._time.now < max(self._busy_until)
+
+    def lock(self, locked: bool) -> None:
+        if locked != self.locked:
+            self.locked, self.protection = locked, _PROTECT_ALL * locked
 
     def select(self, level: int) -> None:
         if not level:
@@ -83,7 +91,9 @@ class W25q:
         if not self._command:
             raise ChipError("flash: read without a command")
         opcode, count = self._command[0], len(buffer)
-        if not self._accepts(opcode):
+        if self.jammed and opcode == _READ_STATUS:
+            buffer[:] = bytes([_BUSY | _WRITE_ENABLED]) * count
+        elif not self._accepts(opcode):
             buffer[:] = b"\xff" * count
         elif opcode == _READ_STATUS:
             busy = self._time.now < self._busy_until[self._die]
@@ -99,6 +109,8 @@ class W25q:
         self._time.now += count
 
     def _accepts(self, opcode: int) -> bool:
+        if self.jammed:
+            return False
         if self._asleep:
             return opcode == _WAKE
         if opcode in (_READ_STATUS, _SELECT_DIE, _WAKE) or not self.busy():
@@ -127,6 +139,8 @@ class W25q:
             if self._begin(None, _CHIP_ERASE_TIME):
                 for address in range(0, self.part.size, BLOCK):
                     self._cells.erase(address, BLOCK)
+        elif opcode == _WRITE_STATUS and self.locked:
+            self._write_enabled = False
         elif opcode == _WRITE_STATUS and rest in (b"\x00", bytes([_PROTECT_ALL])):
             self.protection = 0
             self._begin(None, _STATUS_TIME)

@@ -8,6 +8,7 @@ import numpy as np
 
 from actitwin_firmware import log_format as fmt
 from actitwin_firmware.device import Device
+from actitwin_firmware.drivers.spi_nor import SpiNor
 from actitwin_firmware.kernels import SAMPLE_BIAS, Kernels
 from actitwin_firmware.memory import Memory
 from actitwin_firmware.recorder import Recorder
@@ -25,27 +26,31 @@ _COUNTS_PER_G = 250
 _IDLE_MS = 3_600_000
 
 
-class _DirectFlash:
-    """Every operation is over at once."""
+class _DirectFlash(SpiNor):
+    """While the chip obeys, every operation goes straight to its cells, and is over at once."""
 
-    def __init__(self, driver: "Flash", cells: Cells) -> None:
-        self.identity, self.size = driver.identity, driver.size
-        self._cells = cells
-
-    def busy(self) -> bool:
-        return False
-
-    def wait(self) -> None:
-        pass
+    def __init__(self, board: VirtualBoard, memory: Memory, cells: Cells) -> None:
+        super().__init__(board, memory, lambda: None)
+        self._chip, self._cells = board.flash, cells
 
     def read(self, address: int, buffer: bytearray | memoryview) -> None:
-        buffer[:] = self._cells.read(address, len(buffer))
+        if self._chip.jammed:
+            self._maybe_busy = True
+            super().read(address, buffer)
+        else:
+            buffer[:] = self._cells.read(address, len(buffer))
 
     def program(self, address: int, page: bytearray) -> None:
-        self._cells.program(address // fmt.PAGE, page)
+        if self._chip.jammed or self._chip.protection:
+            super().program(address, page)
+        else:
+            self._cells.program(address // fmt.PAGE, page)
 
     def erase(self, address: int, size: int) -> None:
-        self._cells.erase(address, size)
+        if self._chip.jammed or self._chip.protection:
+            super().erase(address, size)
+        else:
+            self._cells.erase(address, size)
 
 
 class _BlockSampler:
@@ -66,7 +71,10 @@ class _BlockSampler:
         self._device.sensor.stop()
         self.failing = False
 
-    def attend(self) -> None:
+    def attend(self) -> int:
+        return 0
+
+    def make_time(self) -> None:
         pass
 
     def idle_ms(self) -> int:
@@ -110,13 +118,12 @@ class _BlockDevice(Device):
         self._parts = board, cells, transducer
         super().__init__(board, kernels, Memory())
 
-    # Both build the firmware's own part first, so that its RAM is counted and the chip is identified.
     def create_sampler(self) -> "SampleSource":
-        super().create_sampler()
+        super().create_sampler()  # So that its RAM is counted.
         return _BlockSampler(self, self._parts[0], self._parts[2])
 
     def create_flash(self) -> "Flash":
-        return _DirectFlash(super().create_flash(), self._parts[1])
+        return _DirectFlash(self._parts[0], self.memory, self._parts[1])
 
 
 class BlockEngine(BusEngine):

@@ -13,7 +13,7 @@ class BusEngine:
         self.board = board
         self.device = self.create_device(kernels)
         self._loop = MainLoop(self.device)
-        self.device.power_up()
+        self._loop.turn(False)
 
     def create_device(self, kernels: Kernels) -> Device:
         return Device(self.board, kernels, Memory())

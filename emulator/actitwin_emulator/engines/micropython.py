@@ -62,7 +62,7 @@ class BoardServer:
             case "pause", [duration]:
                 board.pause_us(int(duration))
             case "send", [data]:
-                return b"%d" % board.send(bytearray.fromhex(data), 0, len(data) // 2, False)
+                return b"%d" % board.send(bytearray.fromhex(data), 0, len(data) // 2)
             case "rtc_read", [address, register, count] if rtc:
                 return rtc.readfrom_mem(int(address), int(register), int(count))
             case "rtc_write", [address, register, data] if rtc:

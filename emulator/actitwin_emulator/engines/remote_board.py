@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 # Bytes to a line. The pipe shares the firmware's heap, where a whole page in hex would be the largest object.
 _PIECE = 32
+_LONGEST_SEND = 128
 
 
 def _hex(data: "bytes | bytearray | memoryview") -> str:
@@ -40,6 +41,9 @@ class _Bus:
 
     def readfrom_mem(self, address: int, register: int, count: int) -> bytes:
         return self._board.ask(f"rtc_read {address} {register} {count}")
+
+    def readfrom_mem_into(self, address: int, register: int, buffer: bytearray) -> None:
+        buffer[:] = self.readfrom_mem(address, register, len(buffer))
 
     def writeto_mem(self, address: int, register: int, data: bytes) -> None:
         self._board.tell(f"rtc_write {address} {register} {_hex(data)}")
@@ -82,9 +86,10 @@ class RemoteBoard:
     def pause_us(self, duration: int) -> None:
         self.ask(f"pause {duration}")
 
-    def sleep_ms(self, duration: int) -> None:
+    def sleep_ms(self, duration: int) -> bool:
         if self._taken == len(self._received):
             self._received, self._taken = self.ask(f"sleep {duration} {self.grid}"), 0
+        return self._taken < len(self._received)
 
     def receive(self) -> int:
         if self._taken == len(self._received):
@@ -92,23 +97,33 @@ class RemoteBoard:
         self._taken += 1
         return self._received[self._taken - 1]
 
-    def send(self, data: bytearray, start: int, end: int, may_block: bool) -> int:
+    def send(self, data: bytearray, start: int, end: int) -> int:
+        end = min(end, start + _LONGEST_SEND)
         return int(self.ask(f"send {_hex(data[start:end])}").decode())
 
-    def show(self, state: int, fault: bool) -> None:
-        pass
+    def show(self, state: int, fault: bool) -> bool:
+        return False
+
+    def witness(self, error: Exception) -> None:
+        """Here an exception is a fault in the firmware, which ends the interpreter with its traceback."""
+        if not isinstance(error, OSError):
+            raise error
 
 
 def serve(exchange: "Callable[[str], str]") -> None:
+    from actitwin_firmware import heap
     from actitwin_firmware.kernels import Kernels
     from actitwin_firmware.main_loop import power_up
 
+    # These chips are reached through text, which takes the heap. On a real board they take none.
+    heap.lock = heap.unlock = int
     board = RemoteBoard(exchange)
     loop = power_up(board, Kernels())
+    heard = True
     while True:
-        idle_ms = loop.turn()
+        idle_ms = loop.turn(heard)
         board.grid = f"{loop.device.rate * loop.device.recording} {loop.device.slot_zero_ms}"
-        board.sleep_ms(idle_ms)
+        heard = board.sleep_ms(idle_ms)
 
 
 def over_pipes(line: str) -> str:

@@ -3,7 +3,7 @@
 import json
 import sys
 
-from .profiles import PINS, SETUP_FILE, board_named_by
+from .profiles import BUS_HERTZ, PINS, SETUP_FILE, board_named_by
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -19,6 +19,7 @@ def create() -> "MachineBoard":
         setup = {}
     name = setup.pop("board", None) or board_named_by(description)
     pins = dict(PINS[name])
+    pins.update(BUS_HERTZ)
     if " W " in description:
         # On the wireless Picos, these three pins belong to the radio.
         pins.update({"led": None, "usb_sense": None, "battery": None})
@@ -28,9 +29,18 @@ def create() -> "MachineBoard":
 
 
 def boot() -> None:
-    """After an exception the watchdog resets the board, and the recording resumes."""
-    from ..main_loop import run
+    """Returns only when the host asks for the REPL. If the firmware cannot run, the host is told why."""
+    board = failure = None
+    try:
+        from ..main_loop import run
 
-    board = create()
-    run(board)
-    board.release()
+        board = create()
+        run(board)
+    except Exception as error:
+        failure = ("it could not run: " + type(error).__name__ + ": " + str(error)).encode()
+    if board is not None:
+        board.release()
+    if failure is not None:
+        from .rescue import answer_with
+
+        answer_with(failure)

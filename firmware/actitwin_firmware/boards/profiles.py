@@ -4,9 +4,9 @@
 #: MicroPython's own objects take the rest of the heap. The C8051F410 cannot run MicroPython: its row
 #: is the whole chip's RAM, for checking that a port to C would fit.
 PROFILES = {
-    "pico": (64_000, 10, 256),
-    "pico2": (256_000, 10, 256),
-    "esp32": (40_000, 10, 64),
+    "pico": (70_000, 25, 512),
+    "pico2": (262_000, 25, 512),
+    "esp32": (42_000, 20, 32),
     "c8051f410": (2304, 1, 8),
 }
 
@@ -49,7 +49,10 @@ _ESP32: "dict[str, int | None]" = {
 }
 PINS = {"pico": _PICO, "pico2": _PICO, "esp32": _ESP32}
 
-#: A JSON object in the board's file system. Its entries replace the pins above, and "board" the guess below.
+#: The usual breakout of the sensor has level shifters whose edges take some 300 ns, so its bus is slow.
+BUS_HERTZ = {"sensor_hz": 500_000, "flash_hz": 10_000_000}
+
+#: A JSON object in the board's file system. Its entries replace those above, and "board" the guess below.
 SETUP_FILE = "actitwin.json"
 
 

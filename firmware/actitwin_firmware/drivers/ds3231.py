@@ -1,5 +1,6 @@
 """Maxim DS3231 battery-backed clock on I2C, kept in UTC. It counts the years 2000 to 2099."""
 
+from ..memory import Memory
 from ..portable import const
 
 TYPE_CHECKING = False
@@ -25,11 +26,20 @@ def _days_in(year: int, month: int) -> int:
 class Ds3231:
     """The chip is optional, so a bus error means "no time" and stops nothing."""
 
-    def __init__(self, bus: "I2c") -> None:
+    def __init__(self, bus: "I2c", memory: Memory) -> None:
         self._bus = bus
+        self._one = memory.octets(1)
 
     def present(self) -> bool:
         return bool(self._read(_STATUS, 1))
+
+    def second_hand(self) -> int:
+        """A number that changes as each second begins, or −1 with no chip. Unlike `seconds`, it does not allocate."""
+        try:
+            self._bus.readfrom_mem_into(_ADDRESS, _SECONDS, self._one)
+        except OSError:
+            return -1
+        return self._one[0]
 
     def seconds(self) -> "int | None":
         """Unix time, or None if the clock was never set or has stopped since."""

@@ -4,29 +4,35 @@ The FIFO is never used: it keeps 10 of the 12 bits (data sheet §3.6).
 """
 
 from ..memory import Memory
-from ..portable import const
+from ..portable import const, micropython, ptr8, ptr16
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ..interfaces import Board
     from ..portable import Words
 
+NAME = "LIS3DH"
 IDENTITY = const(0x33)
+FASTEST_BUS_HZ = 10_000_000
+#: The self-test's unit, and the data sheet's limits for the change that its force makes.
+TEST_MG_A_DIGIT, LEAST_TEST_CHANGE, MOST_TEST_CHANGE = 4, 17, 360
 
 _WHO_AM_I = const(0x0F)
 _CTRL_REG1 = const(0x20)
 _CTRL_REG4 = const(0x23)
 _REFERENCE = const(0x26)
-_STATUS = const(0x27)
 
 _READ = const(0x80)
-_INCREMENT = const(0x40)
 _ALL_AXES = const(0b0000_0_111)
 _BLOCK_UPDATE = const(0b1_0_00_0_00_0)
 _HIGH_RESOLUTION_8G = const(0b0_0_10_1_00_0)
 _SELF_TEST = const(0b0_0_00_0_01_0)
 _NEW_DATA = const(0x08)
 _ODR_50_HZ = const(4)
+_READ_SAMPLE = const(b"\xe7")  # From STATUS on, incrementing.
+_NOTHING_NEW = const(0)
+_NEW = const(1)
+_ALL_ONES = const(2)
 
 # There is no software reset, so every control register is written.
 _RESET_VALUES = (
@@ -46,12 +52,27 @@ _RESET_VALUES = (
 DATA_RATES = {1: (3, 25), 10: (5, 100), 25: (6, 200), 50: (7, 400), 100: (7, 400)}
 
 
-class Lis3dh:
+@micropython.viper
+def _unpack(burst: object, samples: object, at: int) -> int:
+    """From the status and three left-justified words to count + 2048."""
+    reply = ptr8(burst)
+    out = ptr16(samples)
+    if not reply[0] & _NEW_DATA:
+        return _NOTHING_NEW
+    out[at] = ((reply[2] << 4) | (reply[1] >> 4)) ^ 0x800
+    out[at + 1] = ((reply[4] << 4) | (reply[3] >> 4)) ^ 0x800
+    out[at + 2] = ((reply[6] << 4) | (reply[5] >> 4)) ^ 0x800
+    return _ALL_ONES if reply[0] & reply[1] & reply[2] & reply[3] & reply[4] & reply[5] & reply[6] == 0xFF else _NEW
+
+
+class Accelerometer:
     def __init__(self, board: "Board", memory: Memory) -> None:
         self._board = board
         self._spi, self._select = board.sensor_bus
         self._one = memory.octets(1)
         self._burst = memory.octets(7)
+        # One look-up in `read`, in place of four.
+        self._for_reading = (self._select, self._spi.write, self._spi.readinto, self._burst)
         self._control = 0
         self._hertz = 1
         board.pause_us(5000)  # The chip's boot time.
@@ -70,20 +91,24 @@ class Lis3dh:
     def turn_on_ms(self) -> int:
         return 7000 // self._hertz
 
+    def conversion_ms(self) -> int:
+        """A new conversion comes within this time, even if the chip's own clock is a fifth slow."""
+        return 1200 // self._hertz + 1
+
     def running(self) -> bool:
         return self._get(_CTRL_REG1) == self._control
 
+    @micropython.native
     def read(self, samples: "Words", at: int) -> bool:
         """Put a new conversion, as count + 2048, at samples[at : at + 3]. False if there is none."""
-        burst = self._burst
-        self._transfer(_STATUS | _READ | _INCREMENT, burst)
+        select, write, readinto, burst = self._for_reading
+        select(0)
+        write(_READ_SAMPLE)
+        readinto(burst)
+        select(1)
+        found = _unpack(burst, samples, at)
         # With no chip on the bus, the line may idle high, which reads as a plausible sample.
-        if not burst[0] & _NEW_DATA or (min(burst) == 0xFF and self.identity() != IDENTITY):
-            return False
-        samples[at] = ((burst[2] << 4) | (burst[1] >> 4)) ^ 0x800
-        samples[at + 1] = ((burst[4] << 4) | (burst[3] >> 4)) ^ 0x800
-        samples[at + 2] = ((burst[6] << 4) | (burst[5] >> 4)) ^ 0x800
-        return True
+        return found == _NEW or (found == _ALL_ONES and self._get(_WHO_AM_I) == IDENTITY)
 
     def self_test(self) -> "list[int]":
         """ST's procedure: x, y, z at rest and then under the test force, in 10-bit digits at ±2 g."""
@@ -111,21 +136,19 @@ class Lis3dh:
         self._put(_CTRL_REG1, self._control)
 
     def _get(self, register: int) -> int:
-        self._transfer(register | _READ, self._one)
-        return self._one[0]
+        one = self._one
+        one[0] = register | _READ
+        self._select(0)
+        self._spi.write(one)
+        self._spi.readinto(one)
+        self._select(1)
+        return one[0]
 
     def _put(self, register: int, value: int) -> None:
+        one = self._one
         self._select(0)
-        self._send(register)
-        self._send(value)
+        one[0] = register
+        self._spi.write(one)
+        one[0] = value
+        self._spi.write(one)
         self._select(1)
-
-    def _transfer(self, command: int, reply: bytearray) -> None:
-        self._select(0)
-        self._send(command)
-        self._spi.readinto(reply)
-        self._select(1)
-
-    def _send(self, byte: int) -> None:
-        self._one[0] = byte
-        self._spi.write(self._one)

@@ -22,7 +22,7 @@ ONE_G = 64000
 
 
 class Kernels:
-    """The set that the firmware calls. The emulator hands in the same functions, compiled by Numba."""
+    """What the firmware calls. The emulator may swap them for compiled ones at any time, so none is kept."""
 
     def __init__(self) -> None:
         self.load_axis = datasets.load_axis
@@ -42,6 +42,9 @@ class Kernels:
         self.keep_narrow = accumulators.keep_narrow
         self.recall_narrow = accumulators.recall_narrow
         self.encode = codec.encode
+        self.leb128 = codec.leb128
         self.crc32 = octets.crc32
         self.fill = octets.fill
+        self.differences = octets.differences
+        self.move_to_front = octets.move_to_front
         self.escape = octets.escape

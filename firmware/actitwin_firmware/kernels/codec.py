@@ -1,7 +1,8 @@
-"""Lossless sample compression: adaptive Rice codes of first differences. See docs/log-format.md."""
+"""How samples and sums are stored: adaptive Rice codes of first differences, and LEB128. See docs/log-format.md."""
 
-from ..portable import const, micropython, ptr8, ptr16
+from ..portable import const, micropython, ptr8, ptr16, ptr32
 
+_BIAS = const(1 << 29)
 _ESCAPE = const(9)
 _LONGEST_SAMPLE = const(66)  # Bits: three escapes of 9 + 13.
 
@@ -60,3 +61,21 @@ def encode(
     coder[0] = (at << 3) + used
     coder[1] = coder[1] + done
     return done
+
+
+@micropython.viper
+def leb128(total: object, page: object, at: int, writes: int) -> int:
+    """Returns where a total of two limbs ends if it begins at `at`. It is put in the page only if `writes`."""
+    limbs = ptr32(total)
+    out = ptr8(page)
+    low = limbs[0] - _BIAS
+    high = limbs[1] - _BIAS
+    while high or low > 0x7F:
+        if writes:
+            out[at] = (low & 0x7F) | 0x80
+        low = (low >> 7) | ((high & 0x7F) << 7)
+        high >>= 7
+        at += 1
+    if writes:
+        out[at] = low
+    return at + 1

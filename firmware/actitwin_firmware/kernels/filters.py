@@ -3,7 +3,14 @@
 from ..portable import const, micropython, ptr8, ptr32
 
 _BIAS = const(1 << 29)
+# A stored section is its tap and four coefficients, each a mantissa of two bytes and then its shift.
+_G = const(1)
+_R = const(4)
+_D = const(7)
+_GAIN = const(10)
+_SHIFT = const(2)
 _SECTION_BYTES = const(13)
+_HIGH_TAP = const(2)
 
 
 @micropython.viper
@@ -28,19 +35,19 @@ def cascade(
 
     for section in range(sections):
         tap = stored[at]
-        is_high = tap & 2
-        g = stored[at + 1] | (stored[at + 2] << 8)
-        r = stored[at + 4] | (stored[at + 5] << 8)
-        d = stored[at + 7] | (stored[at + 8] << 8)
-        k = stored[at + 10] | (stored[at + 11] << 8)
-        g_down = stored[at + 3] - 15
-        r_down = stored[at + 6] - 15
-        d_down = stored[at + 9] - 15
-        k_down = stored[at + 12] - 15
+        is_high = tap & _HIGH_TAP
+        g = stored[at + _G] | (stored[at + _G + 1] << 8)
+        r = stored[at + _R] | (stored[at + _R + 1] << 8)
+        d = stored[at + _D] | (stored[at + _D + 1] << 8)
+        k = stored[at + _GAIN] | (stored[at + _GAIN + 1] << 8)
+        g_down = stored[at + _G + _SHIFT] - 15
+        r_down = stored[at + _R + _SHIFT] - 15
+        d_down = stored[at + _D + _SHIFT] - 15
+        k_down = stored[at + _GAIN + _SHIFT] - 15
         at += _SECTION_BYTES
-        g_up = (0 - g_down) & (g_down >> 8)
-        r_up = (0 - r_down) & (r_down >> 8)
-        k_up = (0 - k_down) & (k_down >> 8)
+        g_up = 0 - g_down if g_down < 0 else 0
+        r_up = 0 - r_down if r_down < 0 else 0
+        k_up = 0 - k_down if k_down < 0 else 0
         g_half = 1 << (g_down + g_up)
         r_half = 1 << (r_down + r_up)
         d_half = 1 << d_down

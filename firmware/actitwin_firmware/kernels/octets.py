@@ -4,24 +4,21 @@ from ..portable import const, micropython, ptr8, ptr16
 
 _FLAG = const(0x7E)
 _ESCAPE = const(0x7D)
+_ESCAPE_MASK = const(0x20)
 
 
 @micropython.viper
-def crc32(low: int, high: int, buffer: object, start: int, end: int, nibbles: object, state: object) -> int:
-    """Carry on a reflected CRC, four bits a step. `state` and each entry of `nibbles` are two halves."""
+def crc32(low: int, entry: int, buffer: object, start: int, end: int, remainders: object, state: object) -> int:
+    """Carry on a reflected CRC, a byte at a time. `state` and each of the 256 `remainders` are two halves."""
     data = ptr8(buffer)
-    table = ptr16(nibbles)
+    table = ptr16(remainders)
     halves = ptr16(state)
     low = halves[0] ^ 0xFFFF
     high = halves[1] ^ 0xFFFF
     for i in range(start, end):
-        low ^= data[i]
-        entry = (low & 15) << 1
-        low = (((high & 15) << 16 | low) >> 4) ^ table[entry]
-        high = table[entry + 1] ^ (high >> 4)
-        entry = (low & 15) << 1
-        low = (((high & 15) << 16 | low) >> 4) ^ table[entry]
-        high = table[entry + 1] ^ (high >> 4)
+        entry = ((data[i] ^ low) & 0xFF) << 1
+        low = table[entry] ^ ((high & 0xFF) << 8) ^ (low >> 8)
+        high = table[entry + 1] ^ (high >> 8)
     halves[0] = low ^ 0xFFFF
     halves[1] = high ^ 0xFFFF
     return end - start
@@ -37,17 +34,35 @@ def fill(start: int, end: int, buffer: object, value: int) -> int:
 
 
 @micropython.viper
-def escape(source: object, count: int, target: object) -> int:
-    """Hide the frame's delimiter in a reply's bytes. Returns the new length, at most twice the old."""
+def differences(bits: int, i: int, buffer: object, start: int, other: object, count: int) -> int:
+    """Not 0 if the first `count` bytes of `other` differ from those at `start` in the buffer."""
+    first = ptr8(buffer)
+    second = ptr8(other)
+    bits = 0
+    for i in range(count):
+        bits |= first[start + i] ^ second[i]
+    return bits
+
+
+@micropython.viper
+def move_to_front(buffer: object, start: int, count: int) -> int:
+    data = ptr8(buffer)
+    for i in range(count):
+        data[i] = data[start + i]
+    return count
+
+
+@micropython.viper
+def escape(byte: int, at: int, source: object, count: int, target: object) -> int:
+    """Append a reply's bytes at `at`, hiding the frame's delimiter. Returns where they end."""
     data = ptr8(source)
     out = ptr8(target)
-    at = 0
     for i in range(count):
         byte = data[i]
         if byte == _FLAG or byte == _ESCAPE:  # noqa: SIM109  Viper has no tuples.
             out[at] = _ESCAPE
             at += 1
-            byte ^= 0x20
+            byte ^= _ESCAPE_MASK
         out[at] = byte
         at += 1
     return at

@@ -44,7 +44,8 @@ def _compile(name: str, target: Path, mpy: int) -> bool:
     architecture = mpy >> 10 & 15
     if not 0 < architecture < len(_ARCHITECTURES):
         return False
-    options = (f"-march={_ARCHITECTURES[architecture]}", "-s", name, "-o", str(target), str(_PACKAGE / name))
+    # -O3 leaves out the line numbers, which would take the board's RAM.
+    options = (f"-march={_ARCHITECTURES[architecture]}", "-O3", "-s", name, "-o", str(target), str(_PACKAGE / name))
     if mpy_cross.run(*options, stderr=subprocess.DEVNULL).wait() == 0:
         _, version, flags = target.read_bytes()[:3]
         # Machine code must match the board's sub-version too; bytecode carries none.

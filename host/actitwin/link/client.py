@@ -1,5 +1,6 @@
 """What a program does with a device."""
 
+import warnings
 from dataclasses import replace
 from datetime import datetime
 from typing import TYPE_CHECKING, Self
@@ -9,7 +10,7 @@ import serial
 from actitwin_firmware import wire
 
 from ..dump.headers import Header
-from ..errors import DeviceError, InputError
+from ..errors import DeviceError, FaultWarning, InputError
 from ..settings import Settings
 from ..support.files import PathLike
 from ..support.progress import progress
@@ -44,9 +45,11 @@ class Client:
         self._port.close()
 
     def identify(self) -> Identity:
+        """What the device is. Like every method here, it raises DeviceError if the device does not answer."""
         return self._commands.identity
 
     def status(self) -> Status:
+        """What the device is doing, and what is wrong with it."""
         return self._commands.status()
 
     def settings(self) -> Settings | None:
@@ -64,7 +67,11 @@ class Client:
     def start(
         self, settings: Settings | None = None, *, at: datetime | None = None, until: datetime | None = None
     ) -> datetime:
-        """Set the time and begin a session: at `at`, or else on the next whole epoch. Returns when that is."""
+        """Set the time and begin a session: at `at`, or else on the next whole epoch. It ends at `until`, if given.
+
+        Returns the time of the first sample. Raises InputError for a time with no zone or settings that do not fit
+        the board, and DeviceError if the device is busy or a chip has failed.
+        """
         if any(moment and not moment.tzinfo for moment in (at, until)):
             raise InputError("give the start and stop times with their time zone")
         start_ms, stop_ms = (0 if moment is None else to_ms(moment) for moment in (at, until))
@@ -74,20 +81,37 @@ class Client:
         return self._commands.start(replace(settings, zone=settings.zone or "UTC"), start_ms, stop_ms)
 
     def stop(self) -> None:
+        """End the session. Gives a DataWarning for each of the status's `faults`."""
         self._commands.request(wire.STOP)
         self._commands.set_time()  # Logs the drift now, in case the battery does not last until the download.
+        self._warn_of_faults()
 
     def download(self, path: PathLike) -> int:
-        """Copy the log to a file, verified, and return its size. An interrupted download carries on."""
-        return download(self._commands, path)
+        """Copy the log to a file, verified, and return its size. An interrupted download carries on.
+
+        Gives a DataWarning for each of the status's `faults`. Raises InputError if `path` holds something else, and
+        DeviceError if there is no recording or it cannot be read.
+        """
+        size = download(self._commands, path)
+        self._warn_of_faults()
+        return size
+
+    def _warn_of_faults(self) -> None:
+        for fault in self.status().faults:
+            warnings.warn(f"device {self.identify().device}: {fault}", FaultWarning, stacklevel=3)
 
     def erase(self, *, force: bool = False) -> None:
-        """Refuses data that has not been downloaded, unless forced. Returns when the flash is blank."""
+        """Returns when the flash has been read back blank.
+
+        Raises DeviceError if it will not erase, or holds data that has not been downloaded and `force` is not set.
+        """
         self._commands.request(wire.ERASE, bytes([force]))
         status = self.status()
         total, least, moved = status.left_to_erase, status.left_to_erase, self._clock.monotonic()
         with progress("erasing", total) as reached:
             while status.state == "erasing":
+                if status.flash_fault and status.faults:
+                    raise DeviceError(status.faults[0])
                 if status.left_to_erase < least:
                     least, moved = status.left_to_erase, self._clock.monotonic()
                 elif self._clock.monotonic() - moved > _ERASE_STALLED_SECONDS:

@@ -18,16 +18,19 @@ from ..errors import DeviceError, InputError
 from ..settings import Settings
 from ..settings.encoding import Configuration
 from ..settings.memory_budget import explain_shortage
+from ..signals.arithmetic import LOWEST_COUNT
+from ..support.progress import Reached
 from .replies import Identity, RefusalError, Status, unpack
 from .transport import NoReplyError, Transport
 
 _ATTEMPTS = 8
 _PATIENCE = 0.75
 # These wait for the chips: for a sector erase, the sensor's self-test, or the next whole second.
-_SLOW_COMMANDS = (wire.SET_TIME, wire.CHECKSUM, wire.CONFIRM, wire.ERASE, wire.TEST_SENSOR, wire.START)
+_SLOW_COMMANDS = (wire.SET_TIME, wire.CHECKSUM, wire.CONFIRM, wire.ERASE, wire.TEST_SENSOR, wire.START, wire.STOP)
 _SLOW_PATIENCE = 2.0
 _SMALLEST_READ, _LARGEST_READ = 64, 16384
 _HEADER_BYTES = 12 * fmt.PAGE
+_MOST_HEADER_BYTES = _HEADER_BYTES + fmt.LONGEST_HOLE * fmt.PAGE
 _VECTOR_SAMPLES = (wire.LONGEST_ARGUMENTS - 4) // 6
 
 
@@ -105,15 +108,22 @@ class Commands:
         return bytes(data)
 
     def last_header(self, status: Status) -> Header | None:
+        """None if there is none, or it cannot be read."""
         start = status.origin * fmt.PAGE
         if not status.origin:
             return None
-        pages = self.read(start, min(_HEADER_BYTES, status.used - start))
-        records, _ = scan(pages, len(pages))
-        try:
-            return read_header(records[records.origin == status.origin])
-        except ValueError:
-            return None
+        for length in (_HEADER_BYTES, _MOST_HEADER_BYTES):  # Bad pages can push a header far from its origin.
+            try:
+                pages = self.read(start, max(min(length, status.used - start), 0))
+                records, _ = scan(pages, len(pages))
+                if header := read_header(records[records.origin == status.origin]):
+                    return header
+            except ValueError:
+                return None
+            except RefusalError as refusal:
+                if refusal.result not in (wire.FLASH_FAILED, wire.NO_FLASH):
+                    raise
+        return None
 
     def checksum(self, address: int, length: int) -> int:
         return _number(self.request(wire.CHECKSUM, struct.pack(wire.RANGE_FIELDS, address, length)))
@@ -127,14 +137,34 @@ class Commands:
     def test_vector(self, settings: Settings, counts: NDArray[np.int16]) -> list[list[int]]:
         """Each epoch's integers, from the device's own arithmetic."""
         self.configure(settings)
-        slots, epochs = settings.rate * settings.epoch, []
-        biased = (counts + 2048).astype("<u2")
-        for end in range(slots, len(counts) + 1, slots):
-            for slot in range(end - slots, end, _VECTOR_SAMPLES):
-                samples = biased[slot : min(slot + _VECTOR_SAMPLES, end)].tobytes()
+        epochs = len(counts) // (settings.rate * settings.epoch)
+        found = self.test_slots(settings, 0, epochs * settings.rate * settings.epoch, counts)
+        if len(found) != epochs:
+            raise self.miscount(len(found), epochs)
+        return found
+
+    def test_slots(
+        self, settings: Settings, first: int, count: int, counts: NDArray[np.int16] | None, show: Reached | None = None
+    ) -> list[list[int]]:
+        """Send the next slots: with these samples, or with none. Returns the integers of the epochs that they end."""
+        slots, epochs, slot = settings.rate * settings.epoch, [], first
+        while slot < first + count:
+            size = min(first + count - slot, slots - slot % slots)
+            if counts is None:
+                reply = self.request(wire.TEST_GAP, struct.pack(wire.RANGE_FIELDS, slot, size))
+            else:
+                size = min(size, _VECTOR_SAMPLES)
+                samples = (counts[slot - first :][:size] - LOWEST_COUNT).astype("<u2").tobytes()
                 reply = self.request(wire.TEST_VECTOR, struct.pack(wire.NUMBER_FIELDS, slot) + samples)
-            epochs.append(list(unpack(f"<{len(settings.signals)}q", reply)))
+            slot += size
+            if reply and slot % slots == 0:
+                epochs.append(list(unpack(f"<{len(settings.signals)}q", reply)))
+            if show:
+                show(slot)
         return epochs
+
+    def miscount(self, found: int, expected: int) -> DeviceError:
+        return DeviceError(f"{self.transport.name} gave {found} epochs for {expected}: install its firmware again")
 
     def _send(self, command: int, arguments: Callable[[], bytes]) -> bytes:
         patience = _SLOW_PATIENCE if command in _SLOW_COMMANDS else _PATIENCE

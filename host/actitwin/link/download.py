@@ -25,10 +25,12 @@ _MOST_WEAK_PAGES = 8
 
 def download(device: Commands, path: PathLike) -> int:
     target = Path(path)
-    if not device.identity.capacity:
-        raise RefusalError(wire.NO_FLASH, bytes.fromhex(device.identity.flash_id))
     length = device.set_time()
     if not length:
+        if faults := device.status().faults:
+            raise DeviceError(f"the recording cannot be read; {faults[0]}")
+        if not device.identity.capacity:
+            raise RefusalError(wire.NO_FLASH, bytes.fromhex(device.identity.flash_id))
         raise DeviceError("the device holds no recording")
     partial = target.with_name(f".{device.identity.device}.partial")
     try:
@@ -43,7 +45,7 @@ def download(device: Commands, path: PathLike) -> int:
         device.confirm(length)
     except RefusalError as refusal:
         # While a session goes on, the device keeps refusing to be erased, as it should.
-        if refusal.result not in (wire.BUSY, wire.NOT_DOWNLOADED):
+        if refusal.result not in (wire.BUSY, wire.NOT_DOWNLOADED, wire.FLASH_FAILED):
             raise
     return length
 

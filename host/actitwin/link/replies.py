@@ -1,15 +1,26 @@
 """What a device says about itself, and what its refusals mean."""
 
 import struct
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
 from actitwin_firmware import log_format as fmt
 from actitwin_firmware import wire
+from actitwin_firmware.drivers import accelerometer
 
 from ..errors import DeviceError
 
-_STATES = {wire.IDLE: "idle", wire.WAITING: "waiting", wire.RECORDING: "recording", wire.ERASING: "erasing"}
+_STATES = {
+    wire.IDLE: "idle",
+    wire.WAITING: "waiting",
+    wire.RECORDING: "recording",
+    wire.ERASING: "erasing",
+    wire.SUSPENDED: "suspended",
+}
+_FAULT_SIZE = struct.calcsize(wire.FAULT_FIELDS)
+_FLASH_ADVICE = "check its wires, its supply and its /WP pin, or replace it"
+_SENSOR_ANSWER = f"a {accelerometer.NAME} answers {accelerometer.IDENTITY:02X}"
 _ENDINGS = {fmt.END_COMMAND: "command", fmt.END_SCHEDULE: "schedule", fmt.END_FULL: "full"}
 
 
@@ -32,6 +43,10 @@ class Identity:
     capacity: int
     #: Bytes of RAM for buffers; 0 for no limit.
     memory: int
+
+    @property
+    def has_sensor(self) -> bool:
+        return self.sensor_id == accelerometer.IDENTITY
 
     @classmethod
     def parse(cls, data: bytes) -> Self:
@@ -56,7 +71,7 @@ class Identity:
 
 @dataclass(frozen=True, kw_only=True)
 class Status:
-    #: "idle", "waiting", "recording" or "erasing".
+    #: "idle", "waiting", "recording", "erasing", or "suspended" while a fault keeps a session from going on.
     state: str
     #: Seconds that the device's clock is ahead of the host's; None if it does not know the time.
     clock_error: float | None
@@ -75,12 +90,20 @@ class Status:
     #: Why the last segment since power-up ended.
     ended: str | None
     left_to_erase: int
+    #: Of recording, since power-up or the last erase, because of the flash or the firmware.
+    lost_seconds: float = 0.0
+    #: What has gone wrong with writing, erasing or the firmware itself, in sentences.
+    faults: tuple[str, ...] = ()
 
     @classmethod
     def parse(cls, data: bytes, now: float) -> Self:
         state, source, utc_ms, used, flags, millivolts, origin, slots, missed, ended, to_erase = unpack(
             wire.STATUS_FIELDS, data
         )
+        # The first release's firmware ends there.
+        rest = data[struct.calcsize(wire.STATUS_FIELDS) :].ljust(_FAULT_SIZE, b"\0")
+        (lost_ms,) = unpack(wire.FAULT_FIELDS, rest)
+        text = rest[_FAULT_SIZE:].partition(b"\0")[0].decode(errors="replace")
         return cls(
             state=_STATES.get(state, "unknown"),
             clock_error=round(utc_ms / 1000 - now, 3) if source else None,
@@ -96,12 +119,28 @@ class Status:
             missed=missed,
             ended=_ENDINGS.get(ended),
             left_to_erase=to_erase,
+            lost_seconds=lost_ms / 1000,
+            faults=tuple(_faults(flags, lost_ms / 1000, text, suspended=state == wire.SUSPENDED)),
         )
+
+
+def _faults(flags: int, lost_seconds: float, text: str, *, suspended: bool) -> Iterator[str]:
+    if flags & wire.WRITE_FAULT:
+        yield f"the flash takes no writes: {_FLASH_ADVICE}"
+    if flags & wire.ERASE_FAULT:
+        yield f"the flash will not erase, and the device records nothing until it has: {_FLASH_ADVICE}"
+    if text:
+        yield f"the firmware reports: {text}"
+    cause = "the flash failed" if flags & wire.FLASH_FAULT else "of that fault"
+    if suspended:
+        yield f"nothing is being recorded; {lost_seconds:,.0f} s are lost so far, counted from power-up at the earliest"
+    elif lost_seconds:
+        yield f"{lost_seconds:,.0f} s of the recording were lost because {cause}"
 
 
 def chip_advice(chip: str, found: bytes) -> str:
     """What to look at, for a `sensor` or `flash` that gave this id."""
-    wanted = "a LIS3DH answers 33" if chip == "sensor" else "a W25Q128JV answers EF4018 and a W25Q01JV EF4021"
+    wanted = _SENSOR_ANSWER if chip == "sensor" else "a W25Q128JV answers EF4018 and a W25Q01JV EF4021"
     if not any(found):
         advice = f"its MISO line stays low: check the {chip}'s 3.3 V supply and the {chip}_miso wire"
     elif set(found) == {0xFF}:
@@ -119,6 +158,8 @@ class RefusalError(DeviceError):
 
 def _explain(result: int, detail: bytes) -> str:
     if result == wire.BUSY:
+        if detail == bytes([wire.SUSPENDED]):
+            return "the device's recording is suspended by a fault: see `actitwin status`, and `actitwin stop` it"
         erasing = detail == bytes([wire.ERASING])
         return "the device is erasing: wait for it" if erasing else "the device is recording: `actitwin stop` it first"
     if result in (wire.NO_SENSOR, wire.NO_FLASH):
@@ -134,5 +175,7 @@ def _explain(result: int, detail: bytes) -> str:
             "the device holds data that has not been downloaded since it stopped: "
             "run `actitwin download` first, or discard the data with --force"
         ),
+        wire.FLASH_FAILED: f"the flash does not obey, and nothing was changed: {_FLASH_ADVICE}",
+        wire.FAILED: f"the device's firmware failed: {detail.decode(errors='replace')}",
         wire.FOREIGN_DATA: "the flash holds something other than a recording: discard it with `actitwin erase --force`",
     }.get(result, f"the device refused with code {result}, which a newer actitwin may explain")

@@ -240,7 +240,7 @@ def test_a_firmware_too_new_is_refused_before_anything_is_changed(monkeypatch):
         answer = twin._engine._loop.protocol._sender.add
 
         def newer(data):
-            answer(data[:4] + b"\x02" + data[5:] if len(data) > 20 else data)
+            answer(b"\x02" + data[1:])
 
         monkeypatch.setattr(twin._engine._loop.protocol._sender, "add", newer)
         with pytest.raises(DeviceError, match=r"too new.*install a newer actitwin"):

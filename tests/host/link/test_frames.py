@@ -26,14 +26,14 @@ class Wire:
     def ticks_ms(self):
         return 0
 
-    def send(self, data, start, end, may_block):
+    def send(self, data, start, end):
         self.sent += data[start : min(end, start + 5)]
         return min(end - start, 5)
 
 
 def reply_frame(message, chunk=16):
     line = Wire(chunk)
-    sender = Sender(line, Kernels(), Memory(), lambda: True)
+    sender = Sender(line, Kernels(), Memory(), lambda: 0)
     sender.begin()
     sender.add(message)
     sender.end()
@@ -42,7 +42,7 @@ def reply_frame(message, chunk=16):
 
 def device_hears(stream):
     receiver = Receiver(Kernels(), Memory())
-    return [request for byte in stream if (request := receiver.take(byte)) is not None]
+    return [bytes(receiver.buffer[:length]) for byte in stream if (length := receiver.take(byte))]
 
 
 @given(st.lists(st.tuples(st.binary(max_size=80), requests), max_size=4))

@@ -1,0 +1,87 @@
+"""Keeps the device's clock and the optional DS3231 in step.
+
+The processor's timer can lose a part in a thousand in light sleep, so the DS3231 is read again every half hour.
+It tells only whole seconds: a reading is the moment at which one gives way to the next.
+"""
+
+from . import log_format as fmt
+from .clock import Clock, ticks_after, ticks_between
+from .drivers.ds3231 import Ds3231
+from .memory import Memory
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from .interfaces import Board
+
+_READING_SECONDS = 1800
+_SOONEST_SECONDS = 10
+_POLL_MS = 5
+# If two looks at the chip lie further apart than this, the moment between them is not known well enough.
+_WIDEST_STEP_MS = 50
+_MOST_POLLS = 600
+
+
+class Timekeeper:
+    def __init__(self, board: "Board", clock: Clock, memory: Memory) -> None:
+        self._board = board
+        self._clock = clock
+        self._rtc = None if board.rtc_bus is None else Ds3231(board.rtc_bus, memory)
+        self._due_second = self._polls_left = self._seen = self._seen_at = 0
+        #: A reading is under way.
+        self.reading = False
+
+    def present(self) -> bool:
+        return self._rtc is not None and self._rtc.present()
+
+    def read_now(self) -> None:
+        """Set the clock from the chip, if it knows the time. Takes up to a second."""
+        self._due_second = 0
+        if self._rtc is None or self._rtc.seconds() is None:
+            self.postpone()
+        while not self.poll() and self.reading:
+            self._board.pause_us(1000 * _POLL_MS)
+
+    def postpone(self) -> None:
+        """The host has set the clock, and the chip's older time must not replace that."""
+        self.reading, self._due_second = False, self._clock.seconds + _READING_SECONDS
+
+    def write(self, carry_on: "Callable[[], object]") -> None:
+        """Set the chip from the clock, as the next second begins."""
+        if self._rtc is not None and self._rtc.present():
+            second = self._clock.utc_ms() // 1000 + 1
+            due = ticks_after(self._board.ticks_ms(), 1000 * second - self._clock.utc_ms())
+            while ticks_between(due, self._board.ticks_ms()) > 0:
+                carry_on()
+                self._board.pause_us(1000)
+            self._rtc.set(second)
+
+    def read_by(self, second: int) -> None:
+        """Bring the next reading forward to that uptime, unless that is upon us."""
+        if self._clock.seconds + _SOONEST_SECONDS < second < self._due_second:
+            self._due_second = second
+
+    def idle_ms(self, longest: int) -> int:
+        if self.reading:
+            return min(_POLL_MS, longest)
+        if self._rtc is None or self._due_second - self._clock.seconds > longest // 1000:
+            return longest
+        return min(1000 * max(self._due_second - self._clock.seconds, 1), longest)
+
+    def poll(self) -> bool:
+        """Carry on with the reading that is due, without waiting. True when that has just set the clock."""
+        rtc, clock = self._rtc, self._clock
+        if rtc is None or not (self.reading or clock.seconds >= self._due_second):
+            return False
+        seen, now = rtc.second_hand(), self._board.ticks_ms()
+        ticked = seen != self._seen and ticks_between(now, self._seen_at) <= _WIDEST_STEP_MS
+        self._seen, self._seen_at = seen, now
+        if not self.reading:
+            self._due_second, self._polls_left, ticked = clock.seconds + _READING_SECONDS, _MOST_POLLS, False
+        self._polls_left -= 1
+        self.reading = seen >= 0 and self._polls_left > 0 and not ticked
+        seconds = rtc.seconds() if ticked else None
+        if seconds is not None:
+            clock.set(1000 * seconds, clock.source or fmt.TIME_FROM_RTC)
+        return seconds is not None
