@@ -24,11 +24,14 @@ if TYPE_CHECKING:
     from .reference.method import Method as Method
     from .report import write_report as write_report
     from .settings import Settings as Settings
+    from .simulation import LinkFaults as LinkFaults
+    from .simulation import Motion as Motion
+    from .simulation import Sensor as Sensor
     from .simulation import Twin as Twin
     from .simulation import emulate as emulate
     from .validation import validate as validate
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "ActitwinError": "errors",
@@ -37,7 +40,10 @@ _HOMES = {
     "DataWarning": "errors",
     "DeviceError": "errors",
     "InputError": "errors",
+    "LinkFaults": "simulation",
     "Method": "reference.method",
+    "Motion": "simulation",
+    "Sensor": "simulation",
     "Settings": "settings",
     "Twin": "simulation",
     "compute": "reference.ideal",

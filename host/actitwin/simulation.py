@@ -1,18 +1,23 @@
 """Settings and a recording to an emulated device: the host's one door to the emulator."""
 
+import os
 import warnings
 from contextlib import ExitStack
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from difflib import get_close_matches
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from actitwin_emulator import Emulator, Motion, Sensor
+from numpy.typing import ArrayLike
+
+from actitwin_emulator import Emulator, LinkFaults, Motion, Sensor
 from actitwin_emulator.chips.w25q import PARTS
+from actitwin_emulator.engines.kernels import expect_samples
 from actitwin_emulator.server import Server
 
-from .dump import Dump, read_dump
+from .dump import Dump, looks_like_dump, read_dump
 from .dump.any_recording import read_recording
 from .dump.headers import REPLAY_TOKEN
 from .errors import DataWarning, InputError
@@ -20,14 +25,18 @@ from .export.overwriting import refuse_overwriting
 from .link.client import Client
 from .link.commands import Commands
 from .link.transport import HostClock, Transport
-from .recordings import Recording, resample
+from .recordings import Recording, from_array, resample
 from .recordings.streams.read_ahead import read_ahead
 from .recordings.synthetic import KINDS, synthetic
 from .settings import Settings
 from .support.files import PathLike, whole_file
 from .support.progress import progress
+from .support.versioned_json import Document
 from .support.zones import from_ms, parse_zone, to_ms, zone_of
 
+__all__ = ["LinkFaults", "Motion", "Sensor", "Twin", "emulate", "replay_start"]
+
+_SEED = Document("actitwin image", 1, "the seed of an emulated device", "serve --image")
 _SET_UP = timedelta(seconds=5)
 _STEPS = 200
 _WRITTEN_AT_ONCE = 1 << 20
@@ -39,7 +48,13 @@ _ENDLESS_SECONDS = 366 * 86400
 class Twin(Emulator):
     """An Emulator with the host's conveniences: recordings to wear, a client, and a port for other programs."""
 
-    def __init__(self, *, sensor: Sensor | str = "ideal", seed: int = 0, **options: Any) -> None:
+    def __init__(self, *, sensor: Sensor | str = "ideal", seed: int | None = None, **options: Any) -> None:
+        """Takes the options of docs/emulator.md. Raises InputError for one that cannot be used."""
+        image = options.get("image")
+        if seed is None and image is not None:
+            seed, identity = _device_of(Path(image))
+            options.setdefault("identity", identity)
+        seed = seed or 0
         if seed < 0:
             raise InputError("the seed cannot be negative")
         if isinstance(sensor, str):
@@ -52,14 +67,23 @@ class Twin(Emulator):
             super().__init__(sensor=sensor, seed=seed, **options)
         except (ValueError, FileNotFoundError) as error:
             raise InputError(str(error)) from None
+        if image is not None and (seed or _seed_file(image).exists()):
+            _SEED.write(_seed_file(image), {"seed": seed})
 
     def close(self) -> None:
         self._servers.close()
         super().close()
 
-    def feed(self, movement: Recording | PathLike, *, at: datetime | None = None) -> None:
-        """Wear a recording, a file or an endless synthetic movement: from `at`, or from the next sample taken."""
-        source = movement if isinstance(movement, Recording) or movement in KINDS else read_recording(movement)
+    def feed(self, movement: Recording | PathLike | ArrayLike, *, at: datetime | None = None) -> None:
+        """Wear a recording, a file, an endless synthetic movement, or an (n, 3) array in g at the device's rate.
+
+        It plays from `at`, or else from the next sample taken. Raises InputError if it is none of these.
+        """
+        if not isinstance(movement, Recording | str | os.PathLike):
+            from_array(movement, 1)  # Refuses a wrong shape now, and not when the session begins.
+            self.wear(lambda rate: Motion(movement, rate), at)
+            return
+        source = movement if isinstance(movement, Recording) or movement in KINDS else _read(movement)
 
         def motion(rate: int) -> Motion:
             if isinstance(source, Recording):
@@ -82,7 +106,7 @@ class Twin(Emulator):
         return HostClock(lambda: self.now.timestamp(), lambda: self.now.timestamp(), self.advance)
 
     def dump(self) -> Dump:
-        """Download what has been recorded so far."""
+        """Download what has been recorded so far. Raises DeviceError if that is nothing, or it cannot be read."""
         with TemporaryDirectory() as folder:
             self.client().download(path := Path(folder, "twin.dump"))
             return read_dump(path.read_bytes())
@@ -98,6 +122,29 @@ class Twin(Emulator):
         return self._servers.enter_context(self.server(tcp=tcp, speed=speed)).url
 
 
+def _read(path: PathLike) -> Recording:
+    if isinstance(path, str) and path.isalpha() and not os.path.exists(path):
+        close = get_close_matches(path.lower(), KINDS, n=1, cutoff=0.5)
+        guess = f"did you mean {close[0]!r}? " if close else ""
+        raise InputError(f"{path!r} is neither a file nor a movement: {guess}The movements are {', '.join(KINDS)}")
+    return read_recording(path)
+
+
+def _seed_file(image: PathLike) -> Path:
+    return Path(f"{image}.json")
+
+
+def _device_of(image: Path) -> tuple[int, bytes | None]:
+    """The seed of the device that an image belongs to; or, if that was not kept, the id in its last header."""
+    if image.exists() and _seed_file(image).exists():
+        seed = _SEED.read(_seed_file(image)).get("seed")
+        if not isinstance(seed, int):
+            raise InputError(f"{_seed_file(image)} holds no seed: delete it, or give the seed")
+        return seed, None
+    segments = read_dump(image).segments if image.is_file() and looks_like_dump(image) else []
+    return 0, bytes.fromhex(segments[-1].header.device) if segments else None
+
+
 def emulate(
     recording: Recording,
     path: PathLike,
@@ -107,20 +154,21 @@ def emulate(
     board: str | None = None,
     flash: str | None = None,
     sensor: str = "ideal",
-    seed: int = 0,
+    seed: int | None = 0,
 ) -> int:
     """Replay a recording through the device, and write the dump. Returns its size.
 
-    Unless `flash` names a chip, the device gets the smallest that is sure to hold the recording.
+    Unless `flash` names a chip, the device gets the smallest that is sure to hold the recording. Raises InputError
+    if `path` must not be replaced, the recording is empty, or the settings do not fit the `board`.
     """
     refuse_overwriting(path, writes_replay=True)
-    settings = settings or Settings()
-    if not settings.zone:
-        settings = replace(settings, zone=zone_of(recording.start))
+    settings, start_ms = replay_start(recording, settings or Settings())
     slots = resample(recording, settings.rate).length
     if not slots:
         raise InputError(f"{recording.name} is shorter than one sample at {settings.rate} Hz")
-    start = _start(recording, settings)
+    start = from_ms(start_ms, "").replace(tzinfo=UTC)
+    if engine != "micropython":
+        expect_samples(slots)
     seconds = slots / settings.rate
     options: dict[str, Any] = {
         "engine": engine,
@@ -133,7 +181,7 @@ def emulate(
         played = emulator._played(recording, settings.rate)
         blocks = read_ahead(played.blocks(), played.length, lambda block: len(block.xyz))
         emulator.wear(Motion.streamed(blocks, played.rate, played.length), at=start)
-        device.start(settings, to_ms(start), to_ms(start) + slots * 1000 // settings.rate, REPLAY_TOKEN)
+        device.start(settings, start_ms, start_ms + slots * 1000 // settings.rate, REPLAY_TOKEN)
         with progress("emulating", _STEPS) as reached:
             for step in range(_STEPS):
                 emulator.advance((seconds + 2 * _SET_UP.seconds) / _STEPS)
@@ -151,13 +199,16 @@ def emulate(
     return status.used
 
 
-def _start(recording: Recording, settings: Settings) -> datetime:
+def replay_start(recording: Recording, settings: Settings) -> tuple[Settings, int]:
+    """The settings, in the recording's zone unless they name one; and its start as a device stores it."""
+    if not settings.zone:
+        settings = replace(settings, zone=zone_of(recording.start))
     start = recording.start or datetime(1970, 1, 1)
     if start.tzinfo is None and settings.zone:
         start = start.replace(tzinfo=parse_zone(settings.zone))
     if not 1700 < start.year < 2199:
         raise InputError(f"{recording.name} starts in the year {start.year}, which a device cannot store")
-    return from_ms(to_ms(start), "").replace(tzinfo=UTC)
+    return settings, to_ms(start)
 
 
 def _chip_for(settings: Settings, slots: int) -> str:

@@ -2,7 +2,7 @@
 
 import signal
 from dataclasses import asdict
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Annotated
 
@@ -17,6 +17,7 @@ from .reading_options import Reading
 
 app = typer.Typer()
 _DAY = 86400
+_DEMO_START = datetime(2026, 1, 5, 12, tzinfo=UTC)
 
 
 @app.command()
@@ -34,8 +35,11 @@ def demo(
     from ..validation import validate
 
     output.mkdir(parents=True, exist_ok=True)
+    if not _is_a_demo(output / "demo.dump"):
+        refuse_overwriting(output / "demo.dump")
+    refuse_overwriting(output / "report.html")
     with (
-        Twin(now=datetime(2026, 1, 5, 11, 59, 30, tzinfo=UTC)) as twin,
+        Twin(now=_DEMO_START - timedelta(seconds=30)) as twin,
         whole_file(output / "demo.dump") as scratch,
     ):
         twin.feed(synthetic("day"))
@@ -51,6 +55,13 @@ def demo(
     write_report(dump, output / "report.html", validation=result)
     say(f"wrote {output / 'epochs.csv'} and {output / 'report.html'}")
     raise typer.Exit(SUCCESS if result.passed else FAILED)
+
+
+def _is_a_demo(path: Path) -> bool:
+    from ..dump import looks_like_dump, read_dump
+
+    segments = read_dump(path).segments if path.is_file() and looks_like_dump(path) else []
+    return [(segment.settings.subject, segment.time(0)) for segment in segments] == [("demo", _DEMO_START)]
 
 
 @app.command()
@@ -90,6 +101,8 @@ def serve(
 
     if not 0 < speed <= 1e6:
         raise InputError("--speed is more than 0 and at most 1,000,000")
+    if not recording:
+        reading.warn_of_unused("no recording was given")
     options = {name: value for name, value in asdict(emulator).items() if value is not None}
     with Twin(now=_time_to_go_on(image if rtc else None), rtc=rtc, image=image, **options) as twin:
         twin.feed(reading.read(recording) if recording else "day")
