@@ -150,6 +150,17 @@ def test_layouts_that_would_merge_subjects_refuse(two_subjects, command, tmp_pat
     assert actitwin(*arguments, "--session", 2).status == 0
 
 
+@pytest.mark.parametrize("command", ["export --raw", "metrics"])
+def test_a_subject_with_no_samples_is_named_as_left_out(command, tmp_path):
+    with Twin() as twin:
+        for subject, seconds in (("P1", 130), ("P2", 0)):
+            twin.client().start(Settings(subject=subject))
+            twin.advance(seconds)
+            twin.client().stop()
+        twin.client().download(dump := tmp_path / "a.dump")
+    assert 'left out session 2 of "P2"' in actitwin(*command.split(), dump, "-o", tmp_path / "a.csv").err
+
+
 def test_info_shows_the_schedule_and_names_the_options_that_it_cannot_use(two_subjects):
     path, _ = two_subjects
     schedule = json.loads(actitwin("info", path, "--json").out)["sessions"][0]["schedule"]
