@@ -13,7 +13,7 @@ from typing import Any
 import typer
 
 from .. import __version__
-from ..errors import ActitwinError, DataWarning
+from ..errors import ActitwinError, DataWarning, FaultWarning
 from ..support.progress import display
 from ..support.shortages import shortage
 from . import analyses, devices, dumps, emulation, porting, recordings, replay, reports, validation
@@ -74,6 +74,7 @@ def run(arguments: list[str]) -> None:
     display.set(progress_bar if sys.stderr.isatty() else None)
     with warnings.catch_warnings():
         warnings.simplefilter("always", DataWarning)
+        warnings.simplefilter("ignore", FaultWarning)  # The commands print faults themselves.
         warnings.showwarning = functools.partial(_show_once, set())
         try:
             _parser().main(arguments, prog_name="actitwin")

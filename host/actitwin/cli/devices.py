@@ -109,9 +109,7 @@ def stop(targets: Targets) -> None:
     def act(device: Device) -> Done:
         active = device.client.status().state not in ("idle", "erasing")
         device.client.stop()
-        return Done(
-            f"{'stopped' if active else 'was not recording'} ({device})", getattr(device.client.status(), "faults", ())
-        )
+        return Done(f"{'stopped' if active else 'was not recording'} ({device})", device.client.status().faults)
 
     conclude(targets.visit(act), lambda done: done)
 
@@ -126,25 +124,34 @@ def download(
     ] = ".",
 ) -> None:
     """Copy the log to a dump, verified. An interrupted download carries on where it stopped."""
+    from ..link.transport import NoReplyError
+
     destination = Path(output)
     if targets.several or names_a_folder(output):
         if destination.is_file():
             raise InputError(f"{output} is a file: name a folder, where each device gets a dump of its own")
         destination.mkdir(parents=True, exist_ok=True)
 
-    def act(device: Device) -> tuple[Path, Done]:
+    def act(device: Device) -> tuple[Path | None, Done]:
         path = _new_dump_in(destination, device) if destination.is_dir() else destination
-        size = device.client.download(path)
+        try:
+            size = device.client.download(path)
+        except NoReplyError:
+            raise
+        except DeviceError as error:
+            if faults := device.client.status().faults:
+                return None, Done(f"nothing was downloaded ({device})", (str(error), *faults))
+            raise
         if len(device.subjects) > 1:
             warn(f"{path} holds the sessions of {len(device.subjects)} subjects ({device})")
         status = device.client.status()
         going_on = "; it is still recording" if status.state in ("waiting", "recording") else ""
-        return path, Done(f"wrote {path}, {size:,} bytes, verified{going_on}", getattr(status, "faults", ()))
+        return path, Done(f"wrote {path}, {size:,} bytes, verified{going_on}", status.faults)
 
     # One at a time and afterwards, since a dump takes memory and the links must not wait for the processor.
-    def with_health(written: tuple[Path, Done]) -> Done:
+    def with_health(written: tuple[Path | None, Done]) -> Done:
         path, done = written
-        return done._replace(text=f"{done.text}; {_health_of(path)}")
+        return done._replace(text=f"{done.text}; {_health_of(path)}") if path else done
 
     conclude(targets.visit(act), with_health)
 
@@ -182,7 +189,7 @@ def erase(
 
     def act(device: Device) -> Done:
         device.client.erase(force=force)
-        return Done(f"erased ({device})", getattr(device.client.status(), "faults", ()))
+        return Done(f"erased ({device})", device.client.status().faults)
 
     conclude(targets.visit(act), lambda done: done, with_ports=targets.several)
 

@@ -141,4 +141,7 @@ class EmulatorOptions:
     board: Annotated[str | None, Option(help="Keep to the RAM of a pico, pico2, esp32 or c8051f410.")] = None
     flash: Annotated[str | None, Option(help="The flash chip: w25q128jv or w25q01jv.")] = None
     sensor: Annotated[str, Option(help="ideal, or realistic with the data sheet's faults.")] = "ideal"
-    seed: Annotated[int, Option(help="Decides the device's id and the realistic sensor's faults.")] = 0
+    seed: Annotated[
+        int | None,
+        Option(help="Decides the device's id and the realistic sensor's faults. [default: the image's, or 0]"),
+    ] = None

@@ -90,7 +90,7 @@ class Study:
                 "it would record from when the power returns until it is stopped"
             )
         subject = f"{quoted(settings.subject)} " if settings.subject else ""
-        done = Done(f"device {device.id} records {subject}{overview.schedule}", getattr(overview.status, "faults", ()))
+        done = Done(f"device {device.id} records {subject}{overview.schedule}", overview.status.faults)
         return Started(Assignment(device.id, settings.subject, settings.calibration), done)
 
     def _settings_for(self, device: str) -> Settings:

@@ -16,17 +16,19 @@ import serial
 
 from actitwin_firmware import wire
 from actitwin_firmware.boards.profiles import PINS, SETUP_FILE, board_named_by
+from actitwin_firmware.drivers import accelerometer
 
 from ..errors import DeviceError, InputError
 from .bundle import bundle
 from .commands import Commands
 from .ports import full_name, open_port
+from .replies import RefusalError
 from .transport import HostClock, Transport
 
 _OLDEST_MICROPYTHON = (1, 24)  # 1.23 allocates while sampling.
 _SLOWEST_SPI_HZ = 100_000
-# The LIS3DH's limit, and the W25Q's for its plain read command.
-_FASTEST_SPI_HZ = {"sensor_hz": 10_000_000, "flash_hz": 50_000_000}
+# The flash's is the W25Q's limit for its plain read command.
+_FASTEST_SPI_HZ = {"sensor_hz": accelerometer.FASTEST_BUS_HZ, "flash_hz": 50_000_000}
 _MPREMOTE_SECONDS = 300
 _PROMPT_SECONDS = 4
 _BOOT_SECONDS = 45
@@ -121,9 +123,10 @@ def _release(port: str, tell: Callable[[str], None]) -> bool:
                     f"no MicroPython prompt answers on {port}. To install MicroPython: {_GET_MICROPYTHON}"
                 )
             return False
-        if device.status().state in ("waiting", "recording"):
-            tell("pausing the recording; it goes on in a new segment after the reset")
-            device.set_time()
+        with suppress(RefusalError):  # A firmware that cannot boot refuses everything but the release.
+            if device.status().state in ("waiting", "recording"):
+                tell("pausing the recording; it goes on in a new segment after the reset")
+                device.set_time()
         # If the answer is lost, the REPL is already there to ignore a repeat.
         any(device.transport.exchange(wire.RELEASE, b"", 1.0) for _ in range(3))
         if not _prompts(opened):
@@ -207,13 +210,19 @@ def _await_answer(port: str) -> str:
     deadline = time.monotonic() + _BOOT_SECONDS
     while time.monotonic() < deadline:
         time.sleep(0.5)
-        with suppress(DeviceError), closing(open_port(port)) as opened:
-            device = Commands(Transport(opened, HostClock()))
-            if device.answers():
+        try:
+            with closing(open_port(port)) as opened:
+                device = Commands(Transport(opened, HostClock()))
+                if not device.answers():
+                    continue
                 device.set_time()
                 identity = device.identity
                 return f"firmware {identity.firmware} answers as device {identity.device}; next, `actitwin selftest`"
+        except RefusalError as refusal:
+            raise DeviceError(f"it is installed, but {refusal}. Check any --pin, and run this again") from None
+        except DeviceError:
+            continue
     raise DeviceError(
         f"the firmware is installed, but does not answer on {port}. If the port's name changed, see "
-        "`actitwin devices`; else `mpremote repl` and Ctrl-D show what stops it, such as a wrong --pin"
+        "`actitwin devices`; else `mpremote repl` and Ctrl-D show what stops it"
     )

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, Self
 
-from actitwin_firmware.drivers.lis3dh import IDENTITY
 from actitwin_firmware.log_format import PAGE
 
 from ..dump.summary import quoted
@@ -34,12 +33,12 @@ class Overview:
     @classmethod
     def of(cls, client: Client, subjects: Subjects) -> Self:
         identity, status = client.identify(), client.status()
-        faults = list(getattr(status, "faults", ()))
-        if identity.sensor_id != IDENTITY:
+        faults = list(status.faults)
+        if not identity.has_sensor:
             faults.append(chip_advice("sensor", bytes([identity.sensor_id])))
         elif status.sensor_fault:
             faults.append("the sensor gives no data: check its wires and its supply")
-        if status.flash_fault:
+        if not identity.capacity and not status.faults:
             faults.append(chip_advice("flash", bytes.fromhex(identity.flash_id)))
         if status.foreign:
             faults.append("the flash holds something other than a recording: `actitwin erase --force` discards it")
@@ -99,7 +98,7 @@ class Overview:
             "state": self._state,
             "session": settings and f"{quoted(settings.subject)}, {settings.rate} Hz, {settings.epoch} s epochs",
             "also holds": self._others and f"the data of {self._others}",
-            "schedule": status.state in ("waiting", "recording") and self.schedule,
+            "schedule": status.state in ("waiting", "recording", "suspended") and self.schedule,
             "battery": f"{status.battery_volts:.2f} V" if status.battery_volts else "not measured",
             "clock": "not set" if status.clock_error is None else f"{status.clock_error:+.3f} s from this computer's",
             "flash": f"{status.used:,} of {identity.capacity:,} bytes used{', ' * bool(saved)}{saved}",

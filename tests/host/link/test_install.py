@@ -11,7 +11,7 @@ import pytest
 
 from actitwin import Client, Settings, read_dump, validate
 from actitwin.link import install
-from actitwin.link.bundle import library_files
+from actitwin.link.bundle import bundle, library_files
 from tests.support.cli import actitwin
 from tests.support.runtimes import ROOT
 from tests.support.unix_board import UnixBoard
@@ -52,6 +52,20 @@ def test_it_installs_boots_and_answers_and_again_while_recording_keeps_everythin
         ("kept", 2, True),
     ]
     assert validate(dump).passed
+
+
+def test_a_firmware_that_cannot_boot_says_why_and_can_be_replaced(tmp_path, monkeypatch):
+    def without_the_log(folder, _):
+        files = bundle(folder, 0)
+        (folder / "lib/actitwin_firmware/log.py").write_text("raise ValueError('planted')")
+        return files
+
+    with UnixBoard(tmp_path) as board:
+        with monkeypatch.context() as patch:
+            patch.setattr(install, "bundle", without_the_log)
+            run = actitwin("flash", "--port", board.port, "--board", "pico")
+        assert (run.status, "planted" in run.err) == (2, True), run
+        assert install._release(board.port, print)
 
 
 def test_it_installs_with_mip_from_the_checkout_and_mpremote_can_get_back_in(tmp_path):
