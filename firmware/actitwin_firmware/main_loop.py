@@ -40,9 +40,11 @@ class MainLoop:
 
     def _keep_house(self, heard: bool) -> int:
         device = self.device
-        was_reading = device.timekeeper.reading
+        timekeeper = device.timekeeper
+        was_reading = timekeeper.reading
         device.work()
-        device.retry(False)
+        if not device.recording:
+            device.retry(False)
         for _ in range(_BYTES_PER_TURN if heard else 0):
             byte = self._board.receive()
             heard = byte >= 0
@@ -58,11 +60,11 @@ class MainLoop:
             if length:
                 self._litter += self.protocol.answer(self._receiver.buffer, length)
                 break
-        self._litter += was_reading and not device.timekeeper.reading
+        self._litter += was_reading and not timekeeper.reading
         if self._litter >= _MOST_LITTER:
             self._tidy()
         winking = self._board.show(device.wire_state(), device.sampler.failing or device.flash_failing())
-        self._unfinished = winking or device.timekeeper.reading
+        self._unfinished = winking or timekeeper.reading
         return 0 if heard else device.idle_ms()
 
     def _tidy(self) -> None:

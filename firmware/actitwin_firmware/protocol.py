@@ -20,6 +20,8 @@ _COMMAND_AT = 2
 _ARGUMENTS_AT = struct.calcsize(wire.REQUEST_HEAD)
 _REPLY_HEAD_SIZE = struct.calcsize(wire.REPLY_HEAD)
 _RANGE_SIZE = struct.calcsize(wire.RANGE_FIELDS)
+# A slow host can take half a second over each chunk, and the watchdog waits for eight seconds.
+_CHUNKS_A_FEED = 8
 _STREAMING = (wire.READ, wire.CHECKSUM)
 _WRITING = (wire.SET_TIME, wire.START, wire.STOP, wire.CONFIRM, wire.ERASE)
 
@@ -110,6 +112,7 @@ class Protocol:
         self._checksum.restart()
         if sends:
             self._begin_reply(request, wire.OK)
+        chunks = 0
         while length and not (sends and sender.abandoned):
             count = length if length < len(chunk) else len(chunk)
             device.flash.read(address, chunk if count == len(chunk) else memoryview(chunk)[:count])
@@ -117,8 +120,10 @@ class Protocol:
                 sender.add_chunk(count)
             else:
                 self._checksum.add(chunk, 0, count)
-            if not device.sampler.attend():
+            if device.recording and not device.sampler.attend():
                 device.work()
+            chunks += 1
+            if chunks % _CHUNKS_A_FEED == 0:
                 device.board.show(device.wire_state(), device.flash_failing())
             address += count
             length -= count

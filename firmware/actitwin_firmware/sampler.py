@@ -110,7 +110,8 @@ class Sampler:
     def idle_ms(self) -> int:
         if not self._period:
             return _LONGEST_SLEEP_MS
-        return min(self.attend() or max(ticks_between(self._due, self._ticks_ms()), 0), _LONGEST_SLEEP_MS)
+        wait = ticks_between(self._due, self._ticks_ms())
+        return min(wait, _LONGEST_SLEEP_MS) if wait > 0 else self.attend()
 
     def make_time(self) -> None:
         """Return when the next sample is as far off as it can be, for a job that cannot attend to it."""

@@ -103,6 +103,7 @@ class MachineBoard:
                 return self._byte[0]
         return -1
 
+    @micropython.native
     def send(self, data: bytearray, start: int, end: int) -> int:
         """A write to a host that has stopped reading blocks for 500 ms, and poll promises room for only one byte.
 

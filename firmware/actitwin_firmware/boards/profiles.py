@@ -4,8 +4,8 @@
 #: MicroPython's own objects take the rest of the heap. The C8051F410 cannot run MicroPython: its row
 #: is the whole chip's RAM, for checking that a port to C would fit.
 PROFILES = {
-    "pico": (70_000, 25, 512),
-    "pico2": (262_000, 25, 512),
+    "pico": (72_000, 25, 1024),
+    "pico2": (264_000, 25, 1024),
     "esp32": (42_000, 20, 32),
     "c8051f410": (2304, 1, 8),
 }

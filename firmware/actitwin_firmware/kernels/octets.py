@@ -15,13 +15,14 @@ def crc32(low: int, entry: int, buffer: object, start: int, end: int, remainders
     halves = ptr16(state)
     low = halves[0] ^ 0xFFFF
     high = halves[1] ^ 0xFFFF
-    for i in range(start, end):
-        entry = ((data[i] ^ low) & 0xFF) << 1
+    while start < end:
+        entry = ((data[start] ^ low) & 0xFF) << 1
+        start += 1
         low = table[entry] ^ ((high & 0xFF) << 8) ^ (low >> 8)
         high = table[entry + 1] ^ (high >> 8)
     halves[0] = low ^ 0xFFFF
     halves[1] = high ^ 0xFFFF
-    return end - start
+    return end
 
 
 @micropython.viper
@@ -57,8 +58,10 @@ def escape(byte: int, at: int, source: object, count: int, target: object) -> in
     """Append a reply's bytes at `at`, hiding the frame's delimiter. Returns where they end."""
     data = ptr8(source)
     out = ptr8(target)
-    for i in range(count):
+    i = 0
+    while i < count:
         byte = data[i]
+        i += 1
         if byte == _FLAG or byte == _ESCAPE:  # noqa: SIM109  Viper has no tuples.
             out[at] = _ESCAPE
             at += 1
