@@ -25,7 +25,8 @@ class _Terminal:
     _far: int
 
     def __init__(self) -> None:
-        assert sys.platform != "win32"
+        if sys.platform == "win32":
+            raise OSError("Windows has no pseudo-terminals")
         import pty
         import tty
 

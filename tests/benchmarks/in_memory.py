@@ -32,7 +32,7 @@ def agcounts(xyz):
 def ours(xyz, *signals):
     import actitwin
 
-    actitwin.compute(xyz[:12_000], rate=100, signals=signals)  # Imports, and loads the kernels.
+    actitwin.compute(xyz[:500_000], rate=100, signals=signals)  # Imports, and loads the kernels.
     return lambda: actitwin.compute(xyz, rate=100, epoch=60, signals=signals)
 
 

@@ -8,7 +8,6 @@ from actitwin_firmware.log_format import BLOCK, PAGE
 from ..faults import PowerLost, tear
 
 _BLANK = b"\xff" * BLOCK
-_BLANK_PAGE = _BLANK[:PAGE]
 
 
 def _number(data: bytes | bytearray) -> int:
@@ -58,7 +57,8 @@ class Cells:
         if page in self._weak:
             self._last[2][page] = self._weak[page]
             self.weaken(page, self._weak[page] & _number(data))
-        new = bytes(data) if old == _BLANK_PAGE else (_number(old) & _number(data)).to_bytes(PAGE, "little")
+        only_adds = data.startswith(old.rstrip(b"\xff"))
+        new = bytes(data) if only_adds else (_number(old) & _number(data)).to_bytes(PAGE, "little")
         self._complete(page * PAGE, new)
 
     def erase(self, address: int, size: int) -> None:

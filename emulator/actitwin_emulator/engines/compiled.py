@@ -8,12 +8,14 @@ import functools
 import inspect
 import operator
 from collections.abc import Callable
+from contextlib import suppress
 from types import FunctionType
 from typing import Any
 
 import numba
 from llvmlite import ir
 from numba import types
+from numba.core.caching import FunctionCache
 from numba.extending import NativeValue, intrinsic, lower_builtin, models, register_model, type_callable, unbox
 
 from actitwin_firmware.kernels import Kernels
@@ -82,13 +84,21 @@ _ARGUMENTS = {int: types.int64, object: Pointer(8)}
 _dispatchers: list[object] = []
 
 
+class _QuickCache(FunctionCache):  # type: ignore[misc]
+    """Numba imports all of its library, and SciPy's, before it loads from its cache. These kernels use none of it."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with suppress(OSError, AttributeError):
+            return self._load_overload(signature, context)
+        return super().load_overload(signature, context)
+
+
 def _compile(kernel: Callable[..., int]) -> Any:
     rebound = FunctionType(kernel.__code__, {**kernel.__globals__, **_CASTS})
     arguments = tuple(_ARGUMENTS[each.annotation] for each in inspect.signature(kernel).parameters.values())
-    try:
-        dispatcher = numba.njit(cache=True, error_model="numpy")(rebound)
-    except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
-        dispatcher = numba.njit(error_model="numpy")(rebound)
+    dispatcher = numba.njit(error_model="numpy")(rebound)
+    with suppress(RuntimeError):  # Neither the package's folder nor the user's cache can be written.
+        dispatcher._cache = _QuickCache(rebound)
     _dispatchers.append(dispatcher)
     return dispatcher.compile(arguments)
 
