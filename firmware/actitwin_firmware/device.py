@@ -12,7 +12,7 @@ from .clock import Clock
 from .configuration import Configuration
 from .datasets import Graph
 from .drivers import accelerometer
-from .drivers.spi_nor import FlashBusyError, SpiNor
+from .drivers.spi_nor import NO_ANSWER, SpiNor
 from .eraser import Eraser
 from .faults import Faults, describe
 from .header import Header
@@ -58,7 +58,7 @@ class Device:
         self.recording = False
         self.clock = Clock(board)
         self.timekeeper = Timekeeper(board, self.clock, memory)
-        self.faults = Faults(self.clock)
+        self.faults = Faults()
         self.sensor = accelerometer.Accelerometer(board, memory)
         self.sampler = self.create_sampler()
         self.flash = self.create_flash()
@@ -68,7 +68,8 @@ class Device:
         self.header: Header | None = None
         #: The latest segment since the log was mounted, whether or not it has ended.
         self.recorder: Recorder | None = None
-        #: The latest segment's rate, and the uptime of its slot 0.
+        #: The latest segment to begin since power-up: its number in its session, its rate, and the uptime of slot 0.
+        self._segment = 0
         self.rate = self.slot_zero_ms = 0
         self._first_second = self._retry_second = 0
 
@@ -121,7 +122,7 @@ class Device:
     def fail(self, error: Exception) -> None:
         """Take an exception that has interrupted the device's work."""
         self.board.witness(error)
-        if isinstance(error, FlashBusyError):
+        if error is NO_ANSWER:
             self._suspend(fmt.LOSS_FLASH)
         else:
             self.faults.text = describe(error)
@@ -134,6 +135,7 @@ class Device:
     def require_flash(self) -> None:
         if not self.flash.size:
             raise RefusedError(wire.FLASH_FAILED if self.faults.unwritable else wire.NO_FLASH, self.flash.identity)
+        self.flash.require_answer()
 
     def require_mounted_log(self) -> None:
         """For commands that change the log, or say that it may go."""
@@ -161,6 +163,8 @@ class Device:
             raise RefusedError(wire.FLASH_FULL)
         if self.clock.source == fmt.TIME_UNKNOWN:
             raise RefusedError(wire.TIME_NOT_SET)
+        if not self.eraser.make_note_harmless():
+            raise RefusedError(wire.FLASH_FAILED)
         self.recorder = None  # Frees the last session's buffers.
         graph = self.graph_for(stored)
         recorder = self._recorder_for(graph)
@@ -177,9 +181,12 @@ class Device:
 
     def stop(self) -> None:
         self.work(everything=True)
-        self._end_segment()
+        if self.recording and self.recorder is not None:
+            self.recorder.end(fmt.END_COMMAND)
+            self._settle()
         if self.state in states.RETRYING:
-            self.faults.end_loss(self.clock.uptime_ms())
+            self.faults.lose_until(self.clock.uptime_ms())
+            self.faults.stop_unsaved = True
             self._happens("stop")
 
     def commit(self) -> None:
@@ -215,7 +222,7 @@ class Device:
             raise RefusedError(wire.FLASH_FAILED)
         self._happens("erase")
         self.header = self.recorder = None
-        self.faults = Faults(self.clock)
+        self.faults = Faults()
 
     def _happens(self, event: str) -> None:
         self.state = states.after(self.state, event)
@@ -223,35 +230,39 @@ class Device:
 
     def _recover(self) -> None:
         """Read the flash as at power-up, and carry on with whatever was cut off."""
-        first_try = self.clock.seconds < _RETRY_SECONDS
+        # Unless a fault has kept the log from being read before, this is an ordinary power-up.
+        read_late = self.clock.seconds >= _RETRY_SECONDS and not self.log.known_pages
         self._retry_second = self.clock.seconds + _RETRY_SECONDS
         self.sampler.stop()
         if self.clock.source == fmt.TIME_UNKNOWN:
             self.timekeeper.read_now()
-        elif self.state == states.SUSPENDED and self.header and 0 < self.header.stop_ms <= self.clock.utc_ms():
-            self.faults.end_loss(self.header.stop_ms - self.clock.utc_at(0))
-            self._happens("stop")
         self.flash.identify()
         if not self.flash.size:
             return
-        self.log.reset(self.log.number)
+        self.faults.unwritable = self.flash.protected
+        self.log.measure()
         self.recorder = None  # Frees the last segment's buffers.
         if self.state != states.SUSPENDED and self.eraser.resume():
             self._happens("erase")
-            return
-        found = mount(self.log)
-        # Many failed pages can hide the header of a session that is still in RAM.
-        if found.header is not None or self.state != states.SUSPENDED:
-            self.header = found.header
-        if self.header is None or self.log.full() or (found.header is not None and not found.unfinished):
-            self._happens("foreign data" if found.foreign else "finished log")
         else:
-            if self.state == states.SEEKING and not first_try:
-                self.faults.begin_loss(self._due_since(self.header))
-            self._happens("unfinished log")
-            self._resume(self.header)
+            found = mount(self.log)
+            # Many failed pages can hide the header of a session that is still in RAM.
+            if found.header is not None or self.state != states.SUSPENDED:
+                self.header = found.header
+            if self.header is None or self.log.full() or (found.header is not None and not found.unfinished):
+                self._happens("foreign data" if found.foreign else "finished log")
+            else:
+                self._happens("unfinished log")
+                if read_late:
+                    self._begin_loss(self.header, self._due_since(self.header))
+                self._resume(self.header)
         if self.state not in states.RETRYING:
-            self.faults.end_loss(self.clock.uptime_ms())
+            self.faults.recovered(self.clock.uptime_ms())
+
+    def _begin_loss(self, header: Header, since_ms: int) -> None:
+        self.faults.lose_from(since_ms)
+        if header.stop_ms and self.clock.source != fmt.TIME_UNKNOWN:
+            self.faults.lose_until(header.stop_ms - self.clock.utc_at(0))
 
     def _recorder_for(self, graph: Graph) -> Recorder:
         heap.collect_often(True)
@@ -285,8 +296,7 @@ class Device:
             header.start_ms = earliest - (earliest - header.start_ms) % (1000 * graph.configuration.epoch)
             missed = 0 if closing else (earliest - header.start_ms + period - 1) // period
         if self._begin_segment(header, recorder, graph.configuration.rate, missed) and closing:
-            self._end_segment()
-            self._happens("stop")
+            self.stop()
 
     def _begin_segment(self, header: Header, recorder: Recorder, rate: int, missed: int) -> bool:
         """Returns whether the flash took the header."""
@@ -299,16 +309,17 @@ class Device:
             header.start_ms = 0
         self.sampler.start(rate, first_ms)
         header.write(self.log, self.identity, bytes(VERSION))
-        lost_ms = self.faults.unlogged_ms(first_ms)
+        lost_ms = self.faults.present_loss_ms(first_ms)
         if lost_ms:
-            self.log.write(fmt.LOSS, struct.pack(fmt.LOSS_FIELDS, lost_ms, self.faults.cause))
+            after_last = slot_zero_ms - self.slot_zero_ms if 0 < self._segment == header.segment - 1 else 0
+            self.log.write(fmt.LOSS, struct.pack(fmt.LOSS_FIELDS, lost_ms, self.faults.cause, after_last))
             self.log.commit()
         if self.log.failed:
             self._suspend(fmt.LOSS_FLASH)
             return False
-        self.faults.logged(first_ms)
+        self.faults.recovered(first_ms)
         self.faults.unwritable = False
-        self.header, self.recorder = header, recorder
+        self.header, self.recorder, self._segment = header, recorder, header.segment
         self.rate, self.slot_zero_ms, self._first_second = rate, slot_zero_ms, slot_zero_ms // 1000
         self._happens("header written")
         self._plan_rtc_reading()
@@ -316,11 +327,6 @@ class Device:
             recorder.stop_after(max(header.stop_ms - header.start_ms + period - 1, 0) // period)
         recorder.miss(missed, fmt.GAP_SUSPENDED if lost_ms else fmt.GAP_POWER)
         return True
-
-    def _end_segment(self) -> None:
-        if self.recording and self.recorder is not None:
-            self.recorder.end(fmt.END_COMMAND)
-            self._settle()
 
     def _settle(self) -> None:
         """See what has come of the latest writes."""
@@ -331,10 +337,10 @@ class Device:
             self._happens("end written")
 
     def _suspend(self, cause: int) -> None:
-        if self.recording and self.recorder is not None:
-            self.faults.begin_loss(self.slot_zero_ms + self.recorder.slots_saved() * (1000 // self.rate))
-        elif self.state == states.SUSPENDED and self.header is not None:
-            self.faults.begin_loss(self._due_since(self.header))
+        if self.recording and self.header and self.recorder:
+            self._begin_loss(self.header, self.slot_zero_ms + self.recorder.slots_saved() * (1000 // self.rate))
+        elif self.state == states.SUSPENDED and self.header:
+            self._begin_loss(self.header, self._due_since(self.header))
         self.faults.cause = cause
         self.faults.unwritable = cause == fmt.LOSS_FLASH
         self._happens("fault")

@@ -12,6 +12,8 @@ from .log import Log
 
 # A block that stays unerased is tried again after this many steps, which is ten seconds or so.
 _STEPS_BETWEEN_TRIES = 1000
+# The note goes in the first of the sector's pages that will take it.
+_NOTE_PAGES = 4
 
 
 class Eraser:
@@ -20,6 +22,7 @@ class Eraser:
         self._page = log.page
         self._flash = log.page.flash
         self._downloaded_pages = 0
+        self._has_torn_note = False
         # In bytes: all below `_next` is known to be blank, and the chip has been told to erase up to `_ordered`.
         self._next = self._ordered = self._end = 0
         self._steps_to_wait = 0
@@ -28,20 +31,35 @@ class Eraser:
 
     def resume(self) -> bool:
         """Read the note. Returns whether an erase was cut off, and has begun again."""
-        page = self._page
-        written = page.load(self._log.pages)
-        records = page.records()
-        if records and records[0][:2] in ((fmt.DOWNLOADED, 4), (fmt.ERASING, 4)):
-            (pages,) = struct.unpack_from(fmt.NOTE_FIELDS, page.data, fmt.ENVELOPE_SIZE)
-            if records[0][0] == fmt.ERASING:
-                page.store(self._log.pages)  # It may be weak, and must outlast the first erase.
+        for number in self._note_pages():
+            kind, pages = self._read_note(number)
+            if kind == fmt.ERASING:
+                self._page.store(number)  # It may be weak, and must outlast the first erase.
                 self._begin(pages)
                 return True
-            self._downloaded_pages = pages
-        elif written:
-            # A torn note must not come to read as an order to erase, with new recordings in the log.
-            self._remove_note()
+            if kind == fmt.DOWNLOADED:
+                self._downloaded_pages = pages
+                return False
+            if kind:
+                self._has_torn_note = True
+        self.make_note_harmless()
         return False
+
+    def make_note_harmless(self) -> bool:
+        """A torn note must not come to read as an order to erase, with new recordings in the log.
+
+        Returns whether it cannot.
+        """
+        page = self._page
+        if self._has_torn_note:
+            self._has_torn_note = not self._remove_note()
+            if self._has_torn_note:
+                page.fill(0, 0)
+                for number in self._note_pages():
+                    page.store(number)
+                self._has_torn_note = not all(page.is_at(number) for number in self._note_pages())
+            page.load(self._log.number)  # Give the log its page back.
+        return not self._has_torn_note
 
     def downloaded(self) -> bool:
         return self._log.used_pages() in (0, self._downloaded_pages)
@@ -71,44 +89,62 @@ class Eraser:
             return False
         if self._flash.busy():
             return False
-        if not self._is_blank(self._next, min(self._ordered, self._end)):
-            return self._try_later()
-        if self._ordered > self._next:
-            self._next, self.failed = self._ordered, False
-        if self._next < self._end:
-            size = fmt.BLOCK if self._next + fmt.BLOCK <= self._log.pages * fmt.PAGE else fmt.SECTOR
-            self._flash.erase(self._next, size)
-            self._ordered = self._next + size
+        was_failing = self.failed
+        self._steps_to_wait, self.failed = _STEPS_BETWEEN_TRIES, True  # Unless this step comes to a good end.
+        checked, self._ordered = self._ordered, self._next
+        if not self._is_blank(self._next, min(checked, self._end)):
             return False
-        self.failed = False
-        return self._remove_note() or self._try_later()
-
-    def _try_later(self) -> bool:
-        self._ordered, self._steps_to_wait, self.failed = self._next, _STEPS_BETWEEN_TRIES, True
+        # With nothing new to check, this is another try at what failed before.
+        still_failing = was_failing and checked == self._next
+        self._next = self._ordered = checked
+        if self._next >= self._end:
+            self.failed = not self._remove_note()
+            return not self.failed
+        size = fmt.BLOCK if self._next + fmt.BLOCK <= self._log.pages * fmt.PAGE else fmt.SECTOR
+        self._flash.erase(self._next, size)
+        self._ordered, self._steps_to_wait, self.failed = self._next + size, 0, still_failing
         return False
 
     def _is_blank(self, start: int, end: int) -> bool:
         self._page.fill(0, 0xFF)
-        return all(self._page.is_at(number) for number in range(start // fmt.PAGE, end // fmt.PAGE))
+        blank = all(self._page.is_at(number) for number in range(start // fmt.PAGE, end // fmt.PAGE))
+        self._flash.require_answer()
+        return blank
 
     def _begin(self, pages: int) -> None:
         self._log.reset(0, suspect=True)
         self._downloaded_pages = self._next = self._ordered = self._steps_to_wait = 0
         self._end = min(pages, self._log.pages) * fmt.PAGE
 
+    def _note_pages(self) -> range:
+        return range(self._log.pages, self._log.pages + _NOTE_PAGES)
+
+    def _read_note(self, number: int) -> "tuple[int, int]":
+        """Its type and its number of pages. The type is 0 for a blank page, and −1 for anything unsound."""
+        page = self._page
+        if not page.load(number):
+            return 0, 0
+        records = page.records()
+        if records and records[0][:2] in ((fmt.DOWNLOADED, 4), (fmt.ERASING, 4)):
+            return records[0][0], struct.unpack_from(fmt.NOTE_FIELDS, page.data, fmt.ENVELOPE_SIZE)[0]
+        return -1, 0
+
     def _write_note(self, kind: int, pages: int) -> bool:
         """Returns whether it reads back."""
-        page, number = self._page, self._log.pages
-        written = self._remove_note()
-        if written:
+        page, written = self._page, False
+        if self._remove_note():
+            self._has_torn_note = kind == fmt.ERASING  # Until it has been read back.
             struct.pack_into(fmt.NOTE_FIELDS, page.data, fmt.ENVELOPE_SIZE, pages)
-            page.seal(0, kind, struct.calcsize(fmt.NOTE_FIELDS), number, 0)
-            page.store(number)
-            written = page.is_at(number)
+            page.seal(0, kind, struct.calcsize(fmt.NOTE_FIELDS), self._log.pages, 0)
+            for number in self._note_pages():
+                page.store(number)
+                if page.is_at(number):
+                    written, self._has_torn_note = True, False
+                    break
         page.load(self._log.number)  # Give the log its page back.
         return written
 
     def _remove_note(self) -> bool:
         address = self._log.pages * fmt.PAGE
         self._flash.erase(address, fmt.SECTOR)
-        return self._is_blank(address, address + fmt.PAGE)
+        return self._is_blank(address, address + _NOTE_PAGES * fmt.PAGE)

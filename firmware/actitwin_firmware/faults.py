@@ -1,7 +1,6 @@
-"""What has gone wrong since power-up, and how much of the recording it has cost."""
+"""What has gone wrong since power-up, and how much of the recording it has cost. Times are ms since power-up."""
 
 from . import log_format as fmt
-from .clock import Clock
 
 
 def describe(error: BaseException) -> bytes:
@@ -9,32 +8,36 @@ def describe(error: BaseException) -> bytes:
 
 
 class Faults:
-    def __init__(self, clock: Clock) -> None:
-        self._clock = clock
-        #: The last write failed on every page that was tried.
+    def __init__(self) -> None:
+        #: The flash is protected or does not answer, or the last write failed on every page that was tried.
         self.unwritable = False
+        #: The host has stopped the device, and the log may not say so yet.
+        self.stop_unsaved = False
         #: The last exception, or refusal to resume, that no command was there to report.
         self.text = b""
         #: Why recording time is being lost, or was last.
         self.cause = fmt.LOSS_FLASH
-        self._losing_since: int | None = None
-        self._unlogged_ms = self._logged_ms = 0
+        self._since: int | None = None
+        self._until: int | None = None
+        self._earlier_ms = 0
 
-    def begin_loss(self, uptime_ms: int) -> None:
-        if self._losing_since is None:
-            self._losing_since = uptime_ms
+    def lose_from(self, moment: int) -> None:
+        if self._since is None:
+            self._since = moment
 
-    def end_loss(self, uptime_ms: int) -> None:
-        self._unlogged_ms, self._losing_since = self.unlogged_ms(uptime_ms), None
+    def lose_until(self, moment: int) -> None:
+        """The session ends then, so later time is no loss."""
+        self._until = moment if self._until is None else min(moment, self._until)
 
-    def unlogged_ms(self, uptime_ms: int) -> int:
-        """The time lost up to then, of which the log says nothing yet."""
-        since = self._losing_since
-        return self._unlogged_ms + (0 if since is None else max(uptime_ms - since, 0))
+    def present_loss_ms(self, now: int) -> int:
+        if self._since is None:
+            return 0
+        return max((now if self._until is None else min(now, self._until)) - self._since, 0)
 
-    def logged(self, uptime_ms: int) -> None:
-        self._logged_ms += self.unlogged_ms(uptime_ms)
-        self._unlogged_ms, self._losing_since = 0, None
+    def lost_ms(self, now: int) -> int:
+        return self._earlier_ms + self.present_loss_ms(now)
 
-    def lost_ms(self) -> int:
-        return self._logged_ms + self.unlogged_ms(self._clock.uptime_ms())
+    def recovered(self, now: int) -> None:
+        self._earlier_ms = self.lost_ms(now)
+        self._since = self._until = None
+        self.stop_unsaved = False

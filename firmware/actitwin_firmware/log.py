@@ -4,7 +4,6 @@ import struct
 
 from . import log_format as fmt
 from .checksum import Checksum
-from .drivers.spi_nor import FlashBusyError
 from .kernels import Kernels
 from .log_format import CRC_SIZE, ENVELOPE, ENVELOPE_SIZE, PAGE, SECTOR
 from .memory import Memory
@@ -89,13 +88,18 @@ class Log:
 
     def __init__(self, page: Page) -> None:
         self.page = page
+        self.measure()
         self.reset(0)
+
+    def measure(self) -> None:
+        #: The chip's last sector is not part of the log.
+        self.pages = max(self.page.flash.size - SECTOR, 0) // PAGE
 
     def reset(self, number: int, suspect: bool = False) -> None:
         """Go on from that page. It is `suspect` if a power cut may have left weak bits in it."""
-        #: The chip's last sector is not part of the log.
-        self.pages = max(self.page.flash.size - SECTOR, 0) // PAGE
         self.number = number
+        #: Pages that have been seen on the flash.
+        self.known_pages = number
         self._suspect = suspect
         self._used = 0
         #: The page in RAM has records that the flash has not.
@@ -107,7 +111,7 @@ class Log:
         self.sequence = 0
 
     def used_bytes(self) -> int:
-        return self.number * PAGE + self._used
+        return self.known_pages * PAGE if self.failed else self.number * PAGE + self._used
 
     def used_pages(self) -> int:
         return self.number + 1 if self._used else self.number
@@ -183,7 +187,7 @@ class Log:
                 self.page.store(number)
                 self.page.flash.wait()
                 if self.page.is_at(number):
-                    self.number, self.pending = number, False
+                    self.number, self.known_pages, self.pending = number, number + 1, False
                     return
                 if not self._bad_pages:
                     self._first_bad = number
@@ -192,6 +196,6 @@ class Log:
                     number += max(number - first_blank, 1)
                 else:
                     number = first_blank = number + 1
-        except FlashBusyError:
-            pass
+        except OSError:
+            pass  # It stays busy.
         self.failed = True

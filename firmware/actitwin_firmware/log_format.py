@@ -40,7 +40,8 @@ CLOCK_FIELDS = "<qqB"  # ms since slot 0 by the device's crystal, the host's UTC
 END_FIELDS = "<IHB"  # epoch, first unused slot in it, reason
 RTC_READING_FIELDS = "<qq"  # ms since slot 0 by the device's crystal, the DS3231's UTC in ms
 BAD_PAGES_FIELDS = "<IH"  # first page that did not take a write, pages
-LOSS_FIELDS = "<qB"  # ms of recording lost just before this segment, cause
+# ms of recording lost just before this segment, cause, ms from the segment before's slot 0 to this one's (0: unknown)
+LOSS_FIELDS = "<qBq"
 NOTE_FIELDS = "<I"  # pages
 
 STUCK = 0x01

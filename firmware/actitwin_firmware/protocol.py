@@ -5,7 +5,7 @@ import struct
 from . import VERSION, log_format, states, wire
 from .checksum import Checksum
 from .device import Device
-from .drivers.spi_nor import FlashBusyError
+from .drivers.spi_nor import NO_ANSWER
 from .faults import describe
 from .frames import Sender
 from .memory import Memory
@@ -88,13 +88,13 @@ class Protocol:
 
     def _report(self, request: bytearray, error: Exception) -> None:
         # What was half done to a running segment cannot be trusted.
-        if self._device.recording or isinstance(error, FlashBusyError):
+        if self._device.recording or error is NO_ANSWER:
             self._device.fail(error)
         else:
             self._device.board.witness(error)
         if isinstance(error, MemoryError):
             self._begin_reply(request, wire.NO_MEMORY)
-        elif isinstance(error, FlashBusyError):
+        elif error is NO_ANSWER:
             self._begin_reply(request, wire.FLASH_FAILED)
         else:
             self._begin_reply(request, wire.FAILED, describe(error))
@@ -127,6 +127,7 @@ class Protocol:
                 device.board.show(device.wire_state(), device.flash_failing())
             address += count
             length -= count
+        device.flash.require_answer()
         if not sends:
             self._begin_reply(request, wire.OK)
             self._checksum.put(chunk, 0)
@@ -151,7 +152,7 @@ class Protocol:
     def status(self, arguments: bytes) -> bytes:
         device = self._device
         recorder, faults = device.recorder, device.faults
-        lost_ms = faults.lost_ms()
+        lost_ms = faults.lost_ms(device.clock.uptime_ms())
         flags = (
             wire.IS_DOWNLOADED * device.eraser.downloaded()
             | wire.IS_FULL * (device.flash.size > 0 and device.log.full())
@@ -160,6 +161,7 @@ class Protocol:
             | wire.FLASH_FAULT * (device.flash_failing() or (lost_ms > 0 and faults.cause == log_format.LOSS_FLASH))
             | wire.WRITE_FAULT * faults.unwritable
             | wire.ERASE_FAULT * device.eraser.failed
+            | wire.STOP_UNSAVED * faults.stop_unsaved
         )
         fields = struct.pack(
             wire.STATUS_FIELDS,

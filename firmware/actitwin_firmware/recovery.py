@@ -25,6 +25,10 @@ class Found:
 def mount(log: Log) -> Found:
     page = log.page
     end = _find_end(page, log.pages)
+    # A chip that came loose during the search would make the log look short, and have it written over.
+    page.flash.require_answer()
+    if end < log.known_pages:
+        raise OSError("the log has shrunk")
     log.reset(end, suspect=True)
     # A log opens with a page of zeros, or is no more than what a power cut left of that page.
     if end > 1 and not _opens_with_zeros(page) and _look_back(log, end).header is None:

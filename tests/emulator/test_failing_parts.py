@@ -7,7 +7,7 @@ import pytest
 
 from actitwin import DataWarning, DeviceError, Settings, Twin, from_array, read_dump, validate
 from actitwin_emulator.faults import FLASH_FAULTS
-from actitwin_firmware import device, states
+from actitwin_firmware import device, recovery, states
 from actitwin_firmware import log_format as fmt
 from actitwin_firmware.recorder import Recorder
 from tests.support.cli import actitwin
@@ -149,6 +149,121 @@ def test_a_flash_that_is_busy_at_power_up_is_tried_again(twin):
     status = twin.client().status()
     assert status.state == "recording"
     assert status.lost_seconds > 60
+
+
+def restart(twin):
+    twin.cut_power()
+    twin.restore_power()
+
+
+@pytest.mark.parametrize("floating", [0x00, 0xFF])
+def test_what_a_loose_flash_reads_as_is_never_downloaded_or_erased(floating, twin, tmp_path):
+    recorded_for(twin, 30)
+    twin.client().stop()
+    restart(twin)
+    twin._board.flash_wires.floating = floating
+    for act in (lambda client: client.download(tmp_path / "a.dump"), lambda client: client.erase(force=True)):
+        with pytest.raises(DeviceError):
+            act(twin.client())
+    assert not (tmp_path / "a.dump").exists()
+    twin._board.flash_wires.floating = None
+    with pytest.raises(DeviceError, match="not been downloaded"):
+        twin.client().erase()
+
+
+@pytest.mark.parametrize("back_in_time", [False, True])
+def test_a_flash_that_comes_loose_during_the_search_is_not_written_over(back_in_time, twin, monkeypatch):
+    recorded_for(twin, 60)
+    before, wires, find_end = twin.read_flash(0, 1024), twin._board.flash_wires, recovery._find_end
+
+    def loose_meanwhile(*arguments):
+        monkeypatch.undo()
+        wires.floating = 0xFF
+        end = find_end(*arguments)
+        wires.floating = None if back_in_time else 0xFF
+        return end
+
+    monkeypatch.setattr(recovery, "_find_end", loose_meanwhile)
+    twin.break_flash("busy")
+    twin.advance(15)
+    twin.break_flash(None)
+    twin.advance(15)
+    wires.floating = None
+    twin.advance(30)
+    assert twin.read_flash(0, 1024) == before
+    assert [segment.length >= 200 for segment in twin.dump().segments] == [True, True]
+
+
+def test_a_suspension_does_not_leave_the_segment_before_it_undated(twin):
+    recorded_for(twin, 30)
+    restart(twin)
+    resumed = twin.now
+    twin.advance(100)
+    twin.break_flash("protected")
+    twin.advance(30)
+    twin.break_flash(None)
+    twin.advance(30)
+    assert (twin.dump().segments[1].time(0) - resumed).total_seconds() == pytest.approx(0.5, abs=0.05)
+
+
+def test_a_stop_that_cannot_be_written_says_so_and_the_loss_before_it_is_counted(twin):
+    recorded_for(twin, 30)
+    twin.break_flash("busy")
+    restart(twin)
+    twin.advance(600)
+    twin.client().stop()
+    assert any("may resume" in fault for fault in twin.client().status().faults)
+    twin.advance(100)
+    twin.break_flash(None)
+    twin.advance(15)
+    status = twin.client().status()
+    assert (status.state, len(status.faults), round(status.lost_seconds, -1)) == ("idle", 1, 600)
+    assert not validate(twin.dump()).passed
+
+
+def test_no_time_is_lost_after_the_scheduled_stop_and_a_mended_flash_has_no_fault():
+    with Twin(rtc=True) as twin:
+        began = twin.client().start(SETTINGS, until=twin.now + timedelta(seconds=100))
+        twin.break_flash("busy")
+        restart(twin)
+        twin.advance(2000)
+        twin.break_flash(None)
+        twin.advance(15)
+        assert twin.client().status().lost_seconds == pytest.approx(100 - began.second, abs=2)
+        twin.break_flash("busy")
+        restart(twin)
+        twin.break_flash(None)
+        twin.advance(15)
+        assert twin.client().status().faults == ()
+
+
+@pytest.mark.parametrize("seed", [4, 7])
+def test_a_torn_order_to_erase_that_cannot_be_erased_never_takes_a_later_recording(seed):
+    with Twin(seed=seed) as twin:
+        recorded_for(twin, 20)
+        twin.client().stop()
+        twin.break_flash("erase-fails")
+        twin.cut_power("nearly", in_operation=2)
+        with pytest.raises(DeviceError):
+            twin.client().erase(force=True)
+        twin.restore_power()
+        twin.break_flash(None)
+        twin.advance(15)
+        recorded_for(twin, 30)
+        for _ in range(6):
+            restart(twin)
+            assert twin.client().status().state != "erasing"
+
+
+def test_a_bad_page_under_the_note_does_not_keep_the_chip_from_being_erased(twin):
+    recorded_for(twin, 20)
+    twin.client().stop()
+    note = twin.client().identify().capacity // fmt.PAGE
+    twin._cells.stuck_bits = lambda page: 0xFFFF * (page == note)
+    twin.dump()
+    restart(twin)
+    twin.client().erase()
+    assert twin.client().status().used == 0
 
 
 def failing(*_):

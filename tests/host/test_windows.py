@@ -1,5 +1,6 @@
 """Windows' rules, played on any system. None of this has run on Windows itself."""
 
+import re
 import signal
 import subprocess
 import sys
@@ -25,8 +26,11 @@ def windows(monkeypatch):
 
 
 def test_several_files_need_no_signal_masks(monkeypatch):
-    for name in ("SIG_BLOCK", "SIG_SETMASK", "pthread_sigmask"):
-        monkeypatch.delattr(signal, name, raising=False)
+    # Only for our module: Python's own multiprocessing knows that this is not Windows.
+    on_windows = {
+        name: value for name, value in vars(signal).items() if not re.match("SIG_.*(BLOCK|MASK)|pthread", name)
+    }
+    monkeypatch.setattr(batch, "signal", SimpleNamespace(**on_windows))
     assert [text for _, text in batch.run_batch(str, [Path("a"), Path("b")], jobs=2).results] == ["a", "b"]
 
 

@@ -31,23 +31,23 @@ class _DirectFlash(SpiNor):
 
     def __init__(self, board: VirtualBoard, memory: Memory, cells: Cells) -> None:
         super().__init__(board, memory, lambda: None)
-        self._chip, self._cells = board.flash, cells
+        self._chip, self._wires, self._cells = board.flash, board.flash_wires, cells
 
     def read(self, address: int, buffer: bytearray | memoryview) -> None:
-        if self._chip.jammed:
+        if self._chip.jammed or self._wires.floating is not None:
             self._maybe_busy = True
             super().read(address, buffer)
         else:
             buffer[:] = self._cells.read(address, len(buffer))
 
     def program(self, address: int, page: bytearray) -> None:
-        if self._chip.jammed or self._chip.protection:
+        if self._chip.jammed or self._chip.protection or self._wires.floating is not None:
             super().program(address, page)
         else:
             self._cells.program(address // fmt.PAGE, page)
 
     def erase(self, address: int, size: int) -> None:
-        if self._chip.jammed or self._chip.protection:
+        if self._chip.jammed or self._chip.protection or self._wires.floating is not None:
             super().erase(address, size)
         else:
             self._cells.erase(address, size)

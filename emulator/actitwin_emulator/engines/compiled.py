@@ -6,6 +6,7 @@ machine word. Knowing that in advance skips Numba's dispatch, which costs more t
 
 import functools
 import inspect
+import logging
 import operator
 from collections.abc import Callable
 from contextlib import suppress
@@ -89,7 +90,9 @@ class _QuickCache(FunctionCache):  # type: ignore[misc]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with suppress(OSError, AttributeError):
-            return self._load_overload(signature, context)
+            if loaded := self._load_overload(signature, context):
+                return loaded
+        logging.getLogger("actitwin").info("compiling kernels; later runs load them from a cache")
         return super().load_overload(signature, context)
 
 

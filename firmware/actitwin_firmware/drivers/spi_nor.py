@@ -36,12 +36,13 @@ _POLL_US = const(1001)
 _SIZES = {0x18: 1 << 24, 0x21: 1 << 27}
 
 
-class FlashBusyError(OSError):
-    """The chip has stayed busy for longer than any operation may take."""
+#: Raised when the chip stays busy, or is gone. There is only this one, since the heap may be locked at the time.
+NO_ANSWER = OSError("the flash does not answer")
 
 
-# Made in advance, since it may be raised while the heap is locked.
-_STAYS_BUSY = FlashBusyError()
+def _no_answer() -> OSError:
+    NO_ANSWER.__traceback__ = None  # Or it would grow with each raise.
+    return NO_ANSWER
 
 
 class SpiNor:
@@ -51,9 +52,11 @@ class SpiNor:
         self._board = board
         self._spi, self._select = board.flash_bus
         self._attend = attend
+        self._answer = memory.octets(3)
         self._status = memory.octets(1)
         self._longest_command = memory.octets(5)
         self._patience_ms = _ERASE_MS
+        self.protected = False
         self._use(bytes(3))
         board.pause_us(5000)  # From power-up to the first write.
 
@@ -65,16 +68,23 @@ class SpiNor:
         self._maybe_busy = True
         if self._read_status() != 0xFF:
             self.wait()
-        identity = bytearray(3)
-        self._command(_JEDEC_ID, identity)
-        self._use(bytes(identity))
+        self._command(_JEDEC_ID, self._answer)
+        self._use(bytes(self._answer))
         if self.size:
             self.wait()
-            # A protected chip ignores writes without a word. If it stays so, the read-back will tell.
+            # A protected chip ignores writes without a word.
             if self._read_status() & _BLOCK_PROTECT:
                 self._enable_write(_PROGRAM_MS)
                 self._command(_UNPROTECT)
                 self.wait()
+            self.protected = bool(self._read_status() & _BLOCK_PROTECT)
+
+    def require_answer(self) -> None:
+        """A loose chip reads as all zeros or all ones, which pass for data. Only its id tells."""
+        self.wait()
+        self._command(_JEDEC_ID, self._answer)
+        if self._answer != self.identity:
+            raise _no_answer()
 
     def busy(self) -> bool:
         if self._maybe_busy:
@@ -96,7 +106,7 @@ class SpiNor:
             self._board.pause_us(_POLL_US)
             if self.busy() and ticks_between(self._board.ticks_ms(), began) > self._patience_ms:
                 self._patience_ms = 0  # Do not wait for the same operation again.
-                raise _STAYS_BUSY
+                raise _no_answer()
 
     def read(self, address: int, buffer: "Buffer") -> None:
         self.wait()

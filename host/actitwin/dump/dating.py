@@ -20,6 +20,7 @@ _MOST_CANDIDATES = 32
 def set_clocks(segments: list[Segment]) -> None:
     for _, group in groupby(segments, lambda segment: segment.header.session):
         session = list(group)
+        _hand_readings_back(session)
         _fit_session(session, 0.0)
         best = max(session, key=lambda segment: segment.clock.measured_ms)
         if len(session) > 1 and 2 * best.clock.measured_ms >= best.duration_ms and best.clock.drift_beyond:
@@ -33,6 +34,14 @@ def readings_of(segment: Segment, start_ms: int) -> list[Reading]:
     sources = ((segment.rtc_readings, True), (segment.clock_readings, False))
     found = [Reading(ms, start_ms + ms - utc, from_rtc) for pairs, from_rtc in sources for ms, utc in pairs]
     return sorted(found, key=lambda reading: reading.elapsed_ms)
+
+
+def _hand_readings_back(session: list[Segment]) -> None:
+    """The crystal runs on through a suspension, so a reading after one also dates the segment before it."""
+    for later, earlier in pairwise(reversed(session)):
+        linked = later.after_previous_ms and later.header.segment == earlier.header.segment + 1
+        if linked and earlier.header.start_ms is None:
+            earlier.clock_readings += [(ms + later.after_previous_ms, utc) for ms, utc in later.clock_readings]
 
 
 def _fit_session(session: list[Segment], drift: float) -> None:

@@ -175,6 +175,8 @@ class Segment:
     lost_epochs: Integers
     #: The time just before its first sample in which the flash or the firmware had failed.
     unrecorded_ms: int
+    #: From the slot 0 of the segment before, if only such a fault and no power cut lies between them; else 0.
+    after_previous_ms: int
     #: By the first slot after it.
     checkpoints: Mapping[int, list[int]]
     #: Pairs of ms since slot 0 by the device's crystal, and the host's UTC in ms.

@@ -66,7 +66,7 @@ class SegmentReader:
         ended = self._ending()
         clock_readings = self._readings(fmt.CLOCK, fmt.CLOCK_FIELDS, ended)
         rtc_readings = self._readings(fmt.RTC_READING, fmt.RTC_READING_FIELDS, ended)
-        suspensions = self._suspensions()
+        suspensions, after_previous_ms = self._suspensions()
         length = max(int(places.end.max(initial=0)) for places in self._places)
         sampled = joined(runs.first, runs.first + runs.size)
         covered = spans(*np.concatenate([sampled, gaps[:, :2]]).T)
@@ -78,6 +78,7 @@ class SegmentReader:
             lost=outside(covered, length if self._header.configuration.raw else 0),
             lost_epochs=self._lost_epochs(epochs, gaps) * self._slots,
             unrecorded_ms=sum(ms for ms, _ in suspensions),
+            after_previous_ms=after_previous_ms,
             checkpoints=self._checkpoints(),
             clock_readings=clock_readings,
             rtc_readings=rtc_readings,
@@ -173,12 +174,16 @@ class SegmentReader:
         readings = zip(elapsed[plausible].tolist(), utc[plausible].tolist(), strict=True)
         return [(ms, utc) for ms, utc in readings if utc - ms in PLAUSIBLE_MS]
 
-    def _suspensions(self) -> list[tuple[int, int]]:
-        """Pairs of ms and cause, for the time just before the segment that a fault kept from being recorded."""
-        records, (ms, cause) = self._records.of_kind(fmt.LOSS, fmt.LOSS_FIELDS)
-        plausible = (ms >= 0) & (ms <= _LONGEST_LOSS_MS)
+    def _suspensions(self) -> tuple[list[tuple[int, int]], int]:
+        """Pairs of ms and cause, for the time just before the segment that a fault kept from being recorded.
+
+        And the ms from the slot 0 of the segment before, or 0.
+        """
+        records, (ms, cause, after) = self._records.of_kind(fmt.LOSS, fmt.LOSS_FIELDS)
+        plausible = (ms >= 0) & (ms <= _LONGEST_LOSS_MS) & (abs(after) <= _LONGEST_LOSS_MS)
         self._used.append(records.sequence[plausible])
-        return list(zip(ms[plausible].tolist(), cause[plausible].tolist(), strict=True))
+        pairs = list(zip(ms[plausible].tolist(), cause[plausible].tolist(), strict=True))
+        return pairs, int(after[plausible].max(initial=0))
 
     def _unrecorded(self, segment: Segment, suspensions: list[tuple[int, int]]) -> list[Fault]:
         return [

@@ -45,7 +45,7 @@ def download(device: Commands, path: PathLike) -> int:
         device.confirm(length)
     except RefusalError as refusal:
         # While a session goes on, the device keeps refusing to be erased, as it should.
-        if refusal.result not in (wire.BUSY, wire.NOT_DOWNLOADED, wire.FLASH_FAILED):
+        if refusal.result not in (wire.BUSY, wire.NOT_DOWNLOADED, wire.FLASH_FAILED, wire.FAILED):
             raise
     return length
 

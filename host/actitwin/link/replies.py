@@ -129,6 +129,8 @@ def _faults(flags: int, lost_seconds: float, text: str, *, suspended: bool) -> I
         yield f"the flash takes no writes: {_FLASH_ADVICE}"
     if flags & wire.ERASE_FAULT:
         yield f"the flash will not erase, and the device records nothing until it has: {_FLASH_ADVICE}"
+    if flags & wire.STOP_UNSAVED:
+        yield "the stop is not on the flash, so a session may resume after a power cut: stop it again after the repair"
     if text:
         yield f"the firmware reports: {text}"
     cause = "the flash failed" if flags & wire.FLASH_FAULT else "of that fault"

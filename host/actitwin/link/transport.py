@@ -1,6 +1,5 @@
 """One request and its reply, over a port that may drop, double or corrupt bytes. Every wait is bounded."""
 
-import secrets
 import struct
 import time
 from collections.abc import Callable
@@ -37,8 +36,9 @@ class Transport:
         self.saw_repl = False
         self._port, self.clock = port, clock
         self._decoder = frames.Decoder()
-        # Not from 0, so that a reply left over from another program is not taken for ours.
-        self._number = secrets.randbelow(1 << 16)
+        # Not from 0, so that a reply left over from another program is not taken for ours. By the clock, so that a
+        # run in virtual time can be repeated.
+        self._number = round(clock.utc() * 1e6) & 0xFFFF
         port.timeout = _POLL_SECONDS
 
     def exchange(self, command: int, arguments: bytes, patience: float, size: int = 0) -> tuple[int, bytes] | None:

@@ -98,7 +98,7 @@ def test_what_follows_days_of_dropped_records_is_kept():
 
 
 def test_time_that_a_dead_flash_cost_is_damage():
-    loss = fmt.LOSS, struct.pack(fmt.LOSS_FIELDS, HOUR // 2, fmt.LOSS_FLASH)
+    loss = fmt.LOSS, struct.pack(fmt.LOSS_FIELDS, HOUR // 2, fmt.LOSS_FLASH, 0)
     dump = read_dump(image(segment(30, []), segment(0, [loss], number=2, start=HOUR)))
     (damage,) = dump.damage
     assert (damage.start, damage.end) == (dump.segments[0].time(18_000), dump.segments[1].time(0))

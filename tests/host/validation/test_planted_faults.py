@@ -29,7 +29,7 @@ def test_without_a_fault_it_passes():
     ("kernel", "right", "wrong", "accurate"),
     [
         pytest.param(
-            "cascade", "g = stored[at + 1] |", "g = (stored[at + 1] ^ 1) |", None, id="coefficient off by one"
+            "cascade", "g = stored[at + _G] |", "g = (stored[at + _G] ^ 1) |", None, id="coefficient off by one"
         ),
         pytest.param("cascade", " + g_half", "", "pass", id="truncation in a filter"),
         pytest.param("square_root", "root - ((root - rest) >> 30)", "root", None, id="truncation in the root"),

@@ -13,8 +13,6 @@ from .datasets import ACTIWATCH_RANGE_G, norm
 from .spread import deviations, mean_variance
 from .thresholds import Comparator
 
-__all__ = ["ACCUMULATORS", "Given", "mean_variance"]
-
 _MOVISENS_CAP_G = 0.384
 _GGIR_DEAD_BAND_G = 0.01
 _ACTIWATCH_RATE, _ACTIWATCH_FULL_SCALE, _ACTIWATCH_DEAD_BAND = 32, 128, 2
