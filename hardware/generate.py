@@ -78,7 +78,7 @@ def page() -> str:
             f"| `{name}` | {chip}, {label} | GP{pico[name]}, pin {_pico_pin(pico[name] or 0)} | GPIO{esp32[name]} |"
             for name, (chip, label) in WIRES.items()
         ),
-        *(f"| `{name}` | {what} | {pico[name]} | {esp32[name] or 'none'} |" for name, what in _OTHERS.items()),
+        *(f"| `{name}` | {what} | {pico[name]} | {str(esp32[name]).lower()} |" for name, what in _OTHERS.items()),
         "\n## Days of recording\n",
         "With the default signals and 60 s epochs, for a wrist that never rests. A real day can take under half as",
         "much: see the [measured sizes](../docs/log-format.md#samples). The figure for 1 Hz is an estimate.\n",

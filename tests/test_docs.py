@@ -14,10 +14,13 @@ import actitwin
 from actitwin.link import frames
 from actitwin.settings.plans import read_plan, settings_from
 from actitwin_firmware import log_format as fmt
+from actitwin_firmware import states
 from hardware import generate
 from tests.support.runtimes import ROOT
 
-PAGES = sorted(path for folder in (".", "docs", "hardware") for path in (ROOT / folder).glob("*.md"))
+PAGES = sorted(
+    path for folder in (".", "docs", "docs/walkthroughs", "hardware") for path in (ROOT / folder).glob("*.md")
+)
 
 
 def text_of(page):
@@ -35,9 +38,9 @@ def run(folder, *command):
     return done.stdout
 
 
-def test_the_pytest_examples(tmp_path):
+def test_the_pytest_example(tmp_path):
     (tmp_path / "test_examples.py").write_text("\n".join(blocks("docs/emulator.md", "python")))
-    assert "2 passed" in run(tmp_path, sys.executable, "-m", "pytest")
+    assert "1 passed" in run(tmp_path, sys.executable, "-m", "pytest")
 
 
 def test_the_ci_jobs_script(tmp_path):
@@ -57,13 +60,21 @@ def test_the_python_example_and_every_public_name(tmp_path, monkeypatch):
 
 def test_the_toml_example(tmp_path):
     (tmp_path / "a.toml").write_text(blocks("docs/commands.md", "toml")[0])
-    assert settings_from(read_plan(tmp_path / "a.toml")).signals[-1] == "en"
+    with pytest.warns(actitwin.DataWarning, match="only `actitwin start` follows a schedule"):
+        assert settings_from(read_plan(tmp_path / "a.toml")).signals[-1] == "en"
 
 
 def test_the_frame_and_the_codes_are_the_real_ones():
     assert frames.encode(b"\x01\x00\x01").hex(" ").upper() in text_of("docs/protocol.md")
     for names in (fmt.ACCUMULATORS, fmt.FILTERS, [row[0] for row in fmt.DATASETS]):
         assert f"`{' '.join(names)}`" in text_of("docs/log-format.md")
+
+
+def test_the_diagram_of_the_states_is_the_firmwares_table():
+    drawn = "".join(
+        f"    {state} --> {then}: {event}\n" for event, befores, then in states.TRANSITIONS for state in befores
+    )
+    assert blocks("docs/architecture.md", "mermaid")[1].endswith("[*] --> seeking\n" + drawn), drawn
 
 
 @pytest.mark.parametrize("name", generate.FILES)

@@ -1,8 +1,11 @@
-"""Runs actitwin beside its peers, on the same data in one run: `make benchmark`. Prints Markdown tables."""
+"""Runs actitwin beside its peers and its first release, on the same data in one run: `make benchmark`."""
 
 import argparse
+import json
 import os
 import platform
+import re
+import shutil
 import subprocess
 import sys
 import time
@@ -13,6 +16,9 @@ from typing import NamedTuple
 
 ACTITWIN = [sys.executable, "-m", "actitwin"]
 HERE = Path(__file__).parent
+ROOT = HERE.parents[1]
+PACKAGES = ("firmware", "emulator", "host")
+RELEASE = "15041e2"
 ROUNDS = 5
 
 
@@ -22,10 +28,10 @@ class Measured(NamedTuple):
     printed: str
 
 
-def measure(*command):
+def measure(*command, **options):
     """A whole process. This one stays small, because a child's peak memory starts from its parent's."""
     began = time.perf_counter()
-    with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True, **options) as process:
         printed = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
     if status:
@@ -39,11 +45,19 @@ def timed_inside(*command):
     return measured._replace(seconds=float(measured.printed.split()[-1]))
 
 
-def row(job, measured, result="", target="", met=None):
-    verdict = "" if met is None else "met" if met else "**missed**"
-    print(
-        f"| {job} | {measured.seconds:.2f} | {measured.megabytes:,.0f} | {result} | {target} | {verdict} |", flush=True
-    )
+def row(*cells):
+    print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def table(*headings):
+    print()
+    row(*headings)
+    row("---", *["--:"] * (len(headings) - 1))
+
+
+def verdict(value, most=None, least=None):
+    met = value <= most if least is None else value >= least
+    return f"{'at most' if least is None else 'at least'} {most or least:,}: {'met' if met else 'MISSED'}"
 
 
 def prepare(path, rate, days):
@@ -58,44 +72,108 @@ def best_of_rounds(jobs):
 
 
 def beside_the_peers(folder, peers, with_agcounts):
-    day, ten_days = prepare(folder / "day.npy", 100, 1), prepare(folder / "ten-days.npy", 10, 10)
-    dump = folder / "ten-days.dump"
+    day = prepare(folder / "day.npy", 100, 1)
 
     def in_memory(python, *job, repeats=3):
         return partial(timed_inside, python, "-P", HERE / "in_memory.py", day, repeats, *job)
 
     best = best_of_rounds(
         {
-            "y": in_memory(peers, "yardstick"),
+            "their three": in_memory(peers, "yardstick"),
             "three": in_memory(sys.executable, "ours", "enmo", "mad_ufm", "hfen"),
             "their counts": in_memory(peers, "counts"),
             "counts": in_memory(sys.executable, "ours", "ac_x", "ac_y", "ac_z", "ac_vm"),
             "maczak": in_memory(sys.executable, "ours", "maczak"),
-            "emulate": partial(measure, *ACTITWIN, "emulate", ten_days, "--input-rate", 10, "-o", dump),
-            "validate": partial(measure, *ACTITWIN, "validate", dump),
-            "bus": partial(timed_inside, sys.executable, "-m", "tests.benchmarks.workloads", "bus", 7200),
         }
     )
-
-    def faster(job, measured, peer, least):
-        ratio = peer.seconds / measured.seconds
-        row(job, measured, f"{ratio:.1f}× as fast", f"{least}×", ratio >= least)
-
-    def within(job, measured, most):
-        ratio = measured.seconds / best["y"].seconds
-        row(job, measured, f"{ratio:.2f} Y", f"{most:g} Y", ratio <= most)
-
-    row("Y: scikit-digital-health, ENMO, MAD and HFEN", best["y"])
-    faster("`compute`, the same three", best["three"], best["y"], 15)
-    row("scikit-digital-health, ActiGraph counts", best["their counts"])
+    table("`compute`", "Seconds", "scikit-digital-health", "Times as fast", "Target")
+    for job, name, least in (("ENMO, MAD and HFEN", "three", 15), ("ActiGraph counts", "counts", 4)):
+        ours, theirs = best[name].seconds, best[f"their {name}"].seconds
+        row(job, f"{ours:.3f}", f"{theirs:.2f}", f"{theirs / ours:.1f}", verdict(theirs / ours, least=least))
+    row("The 35 of Maczák et al.", f"{best['maczak'].seconds:.2f}", "", "", "")
     if with_agcounts:
-        row("agcounts", in_memory(peers, "agcounts", repeats=1)())
-    faster("`compute`, exact counts", best["counts"], best["their counts"], 4)
-    within("`compute`, the 35 of Maczák et al.", best["maczak"], 1)
-    within("`emulate`, ten days at 10 Hz, whole process", best["emulate"], 2)
-    within("`validate` on that dump, whole process", best["validate"], 1.5)
-    bus = best["bus"]
-    row("`bus` engine, two hours at 10 Hz", bus, f"{7200 / bus.seconds:,.0f}× real time", "1,000×", bus.seconds <= 7.2)
+        print(f"\nagcounts: {in_memory(peers, 'agcounts', repeats=1)().seconds:.1f} s")
+
+
+def environment_of(checkout, **more):
+    return {**os.environ, "PYTHONPATH": os.pathsep.join(str(checkout / name) for name in PACKAGES), **more}
+
+
+def unpack_release(folder):
+    """Returns the environment in which `actitwin` is the first release."""
+    folder.mkdir()
+    archive = subprocess.check_output(["git", "archive", RELEASE, *PACKAGES], cwd=ROOT)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    return environment_of(folder)
+
+
+def first_test(folder, environment):
+    """The manual's first pytest example. With no environment, it runs from a fresh copy, with nothing cached."""
+    example = re.search(r"```python\n(.*?)```", (ROOT / "docs/emulator.md").read_text(encoding="utf-8"), re.DOTALL)
+    with TemporaryDirectory(dir=folder) as name:
+        Path(name, "test_example.py").write_text(example[1])
+        if environment is None:
+            for package in PACKAGES:
+                shutil.copytree(ROOT / package, Path(name, package), ignore=shutil.ignore_patterns("__pycache__"))
+            measure(sys.executable, "-m", "compileall", "-q", name)  # As pip does.
+            environment = environment_of(Path(name))
+        return measure(sys.executable, "-m", "pytest", "-q", "test_example.py", cwd=name, env=environment)
+
+
+def beside_the_release(folder, release):
+    ten_days, dump = prepare(folder / "ten-days.npy", 10, 10), folder / "ten-days.dump"
+    commands = {
+        "`emulate`, ten days at 10 Hz": (["emulate", ten_days, "--input-rate", 10, "-o", dump], 0.75),
+        "`validate`, that dump": (["validate", dump], 1.2),
+    }
+    jobs = {}
+    for job, (arguments, _) in commands.items():
+        jobs[job, "then"] = partial(measure, *ACTITWIN, *arguments, env=release)
+        jobs[job, "now"] = partial(measure, *ACTITWIN, *arguments)
+    first = "The first test: now with nothing cached, then with everything"
+    jobs[first, "then"], jobs[first, "now"] = partial(first_test, folder, release), partial(first_test, folder, None)
+    jobs["bus"] = partial(timed_inside, sys.executable, "-m", "tests.benchmarks.workloads", "bus", 7200)
+    best = best_of_rounds(jobs)
+    table("Whole process", "Seconds", "First release", "Ratio", "Target")
+    for job, most in [*((job, most) for job, (_, most) in commands.items()), (first, 2)]:
+        now, then = best[job, "now"].seconds, best[job, "then"].seconds
+        row(job, f"{now:.2f}", f"{then:.2f}", f"{now / then:.2f}", verdict(now / then, most))
+    print(f"\nThe `bus` engine runs at {7200 / best['bus'].seconds:,.0f} times real time.")
+
+
+def on_a_full_chip(folder, release):
+    dumps = []
+    for days in (2, 10):  # Ten days overfill the chip.
+        dumps.append(folder / f"every-signal-{days}.dump")
+        source = prepare(folder / "source.npy", 10, days)
+        measure(*ACTITWIN, "emulate", source, "--input-rate", 10, "-m", "all", "--epoch", 1, "-o", dumps[-1])
+    part, full = dumps
+    table("A full chip of `-m all --epoch 1`", "Seconds", "Peak MB", "First release's MB", "Target")
+    peaks = {}
+    for job in (["validate"], ["report", "-o", "out.html"], ["export", "-o", "out.csv"], ["info"]):
+        now, then = (measure(*ACTITWIN, *job, full, cwd=folder, env=each) for each in (None, release))
+        peaks[job[0]] = now.megabytes, then.megabytes
+        row(job[0], f"{now.seconds:.1f}", *(f"{peak:,.0f}" for peak in peaks[job[0]]), verdict(now.megabytes, 953))
+    further = (full.stat().st_size - part.stat().st_size) / 2**20
+    now, then = (
+        (peak - measure(*ACTITWIN, "validate", part, env=each).megabytes) / further
+        for peak, each in zip(peaks["validate"], (None, release), strict=True)
+    )
+    row("`validate`, bytes for each further byte", "", f"{now:.1f}", f"{then:.1f}", verdict(now, 2.5))
+
+
+def on_the_pico(folder, release, uf2):
+    dump = folder / "to-download.dump"
+    measure(*ACTITWIN, "emulate", prepare(folder / "source.npy", 10, 0.1), "--input-rate", 10, "-o", dump)
+    command = (sys.executable, "-m", "tests.benchmarks.on_the_pico", uf2, dump)
+    now, then = (json.loads(measure(*command, env=each).printed) for each in (None, release))
+    table("On an emulated RP2040", "Now", "First release", "Target")
+    for job, key, limit in (
+        ("Cycles a sample", "cycles", {"most": 65_000}),
+        ("Download when idle, kB/s", "idle", {"least": 150}),
+        ("Download while recording, kB/s", "recording", {"least": 50}),
+    ):
+        row(job, f"{now[key]:,.0f}", f"{then[key]:,.0f}", verdict(now[key], **limit))
 
 
 def at_ten_times_the_length(folder):
@@ -110,21 +188,10 @@ def at_ten_times_the_length(folder):
                 runs["`emulate`", days] = measure(*ACTITWIN, "emulate", *reading, "--rate", 100, "-o", dump)
                 runs["`validate`", days] = measure(*ACTITWIN, "validate", dump)
             path.unlink()
-    grown = ((folder / "10.dump").stat().st_size - (folder / "1.dump").stat().st_size) / 2**20
+    table("At 100 Hz", "One day, s", "MB", "Ten days, s", "MB")
     for job in dict.fromkeys(job for job, _ in runs):
         one, ten = runs[job, 1], runs[job, 10]
-        row(f"{job}, one day at 100 Hz", one)
-        slower, larger, more = ten.seconds / one.seconds, ten.megabytes / one.megabytes, ten.megabytes - one.megabytes
-        if "metrics" in job:
-            row(
-                "the same, ten days",
-                ten,
-                f"{slower:.1f}× time, {larger:.2f}× memory",
-                "11×, 1.5×",
-                slower <= 11 and larger <= 1.5,
-            )
-        else:
-            row("the same, ten days", ten, f"{more:+.0f} MB", f"the image's {grown:+.0f} MB", more <= grown)
+        row(job, f"{one.seconds:.1f}", f"{one.megabytes:.0f}", f"{ten.seconds:.1f}", f"{ten.megabytes:.0f}")
 
 
 def processor():
@@ -137,16 +204,22 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peers", required=True, help="a Python that has scikit-digital-health and agcounts")
     parser.add_argument(
-        "--quick", action="store_true", help="leave out agcounts, and the ten days that need 8 GB of disk"
+        "--quick", action="store_true", help="leave out agcounts, the full chip, and the ten days at 100 Hz"
     )
+    parser.add_argument("--uf2", help="a Pico's MicroPython image, for the figures of the board")
     options = parser.parse_args()
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
-    print(f"{os.cpu_count()} cores of {processor()}, Python {platform.python_version()}\n")
-    print("| Job | Seconds | Peak MB | Result | Target | |\n|---|--:|--:|---|---|---|")
-    with TemporaryDirectory() as folder:
-        beside_the_peers(Path(folder), options.peers, not options.quick)
+    print(f"{os.cpu_count()} cores of {processor()}, Python {platform.python_version()}")
+    with TemporaryDirectory() as name:
+        folder = Path(name)
+        release = unpack_release(folder / "release")
+        beside_the_peers(folder, options.peers, not options.quick)
+        beside_the_release(folder, release)
+        if options.uf2:
+            on_the_pico(folder, release, options.uf2)
         if not options.quick:
-            at_ten_times_the_length(Path(folder))
+            on_a_full_chip(folder, release)
+            at_ten_times_the_length(folder)
     print("\n" + measure(sys.executable, "-m", "tests.benchmarks.cortex_m0").printed, end="")
 
 

@@ -2,13 +2,16 @@
 
 import argparse
 import time
+import warnings
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from random import Random
 
 from actitwin_emulator import TEARS
+from actitwin_emulator.faults import FLASH_FAULTS
 from tests.support import power
+from tests.support.failing_flash import live_through
 
 _BATCH = 200
 
@@ -30,14 +33,28 @@ def scenario(seed):
     return cuts + Counter(scenarios=1)
 
 
+def failing_flash(seed):
+    how = FLASH_FAULTS[seed % len(FLASH_FAULTS)]
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            live_through(how, seed, "bus" if seed % 25 == 0 else "block", cuts=seed % 3)
+    except AssertionError as error:
+        print(f"{how} flash, seed {seed} failed: {error!r}", flush=True)
+        return 1
+    return 0
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cuts", type=int, default=100_000, help="stop after this many torn flash operations")
     parser.add_argument("--seed", type=int, default=0, help="the first scenario")
+    parser.add_argument("--lives", type=int, default=1000, help="recordings in which the flash fails")
     parser.add_argument("--jobs", type=int)
     options = parser.parse_args()
     totals, began = Counter(), time.monotonic()
     with ProcessPoolExecutor(options.jobs, get_context("spawn")) as pool:
+        unaccounted = sum(pool.map(failing_flash, range(options.seed, options.seed + options.lives), chunksize=20))
+        print(f"{options.lives:,} recordings with a failing flash: {unaccounted} failures", flush=True)
         while totals["torn"] < options.cuts and totals["failures"] < 20:
             first = options.seed + totals["scenarios"]
             totals += sum(pool.map(scenario, range(first, first + _BATCH), chunksize=20), Counter())
@@ -45,7 +62,7 @@ def main():
         f"{totals['torn']:,} cuts inside a flash operation and {totals['between']:,} after a recovery, in "
         f"{totals['scenarios']:,} scenarios: {totals['failures']} failures, {time.monotonic() - began:.0f} s"
     )
-    raise SystemExit(bool(totals["failures"]))
+    raise SystemExit(bool(totals["failures"] or unaccounted))
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from actitwin import Twin, synthetic
 
 def write(path, rate, days):
     """Synthetic days, a block at a time: as doubles in .npy, or as CSV with ISO 8601 times."""
-    recording = synthetic("day", int(days) * 86_400, rate=int(rate))
+    recording = synthetic("day", round(float(days) * 86_400), rate=int(rate))
     with open(path, "wb") as file:
         if path.endswith(".npy"):
             header = {"descr": "<f8", "fortran_order": False, "shape": (recording.length, 3)}

@@ -1,0 +1,67 @@
+"""The walk-throughs, command by command. What they print must be what the page shows, but for numbers and ids."""
+
+import os
+import re
+import subprocess
+import sys
+from datetime import UTC, datetime
+from pathlib import Path
+
+from actitwin import Twin
+from tests.support.cli import actitwin
+from tests.support.runtimes import ROOT
+from tests.support.unix_board import UnixBoard
+
+VARYING = re.compile(r"/dev/\S+|\b[0-9a-f]{16}\b|\d[\d,.:+T-]*")
+
+
+def steps_of(page, folder):
+    """Saves the page's Python files in the folder. Returns its commands, each with the lines that it should print."""
+    text = (ROOT / "docs/walkthroughs" / page).read_text(encoding="utf-8")
+    for name, program in re.findall(r"this as `(\S+\.py)`.*?```python\n(.*?)```", text, re.DOTALL):
+        (folder / name).write_text(program)
+    shown = "".join(re.findall(r"```console\n(.*?)```", text, re.DOTALL))
+    return [(command, lines) for command, *lines in map(str.splitlines, re.split(r"^\$ ", shown, flags=re.M)[1:])]
+
+
+def check(command, lines):
+    if re.fullmatch(r"actitwin [\w .-]+", command):
+        status, printed, complaints = actitwin(*command.split()[1:])  # In this process, which is quicker.
+    else:
+        path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+        done = subprocess.run(["bash", "-c", command], env={**os.environ, "PATH": path}, capture_output=True, text=True)
+        status, printed, complaints = done.returncode, done.stdout, done.stderr
+    assert status == 0, printed + complaints
+    remaining = iter(VARYING.sub("#", printed).splitlines())
+    for line in lines:
+        pattern = ".*".join(re.escape(VARYING.sub("#", part)) for part in line.split("..."))
+        assert any(re.fullmatch(pattern, each) for each in remaining), f"{command} did not print {line}:\n{printed}"
+
+
+def test_flash_a_board(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    flash, *recording = steps_of("flash-a-board.md", tmp_path)
+    with UnixBoard(tmp_path) as board:
+        (board.root / "actitwin.json").write_text('{"board": "pico"}')
+        monkeypatch.setenv("ACTITWIN_PORT", board.port)
+        check(*flash)
+    with Twin(sensor="realistic", now=datetime.now(UTC)) as twin:
+        twin.feed("day")
+        monkeypatch.setenv("ACTITWIN_PORT", twin.serve())
+        for step in recording:
+            check(*step)
+    assert (tmp_path / "first.csv").exists()
+
+
+def test_with_an_emulated_device(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (step,) = steps_of("test-with-an-emulated-device.md", tmp_path)
+    check(*step)
+
+
+def test_validate_a_device(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    steps = steps_of("validate-a-device.md", tmp_path)
+    assert len(steps) > 5
+    for step in steps:
+        check(*step)
