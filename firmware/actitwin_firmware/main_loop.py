@@ -91,5 +91,8 @@ def run(board: "Board") -> None:
     loop = power_up(board, Kernels())
     protocol, turn, sleep_ms = loop.protocol, loop.turn, board.sleep_ms
     heard = True
-    while not protocol.released:
-        heard = sleep_ms(turn(heard))
+    while True:
+        idle_ms = turn(heard)
+        if heard and protocol.released:
+            return
+        heard = sleep_ms(idle_ms)

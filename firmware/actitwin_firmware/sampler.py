@@ -31,12 +31,12 @@ _LONG_JOB_MS = const(30)
 class Sampler:
     def __init__(self, board: "Board", clock: Clock, sensor: "accelerometer.Accelerometer", memory: Memory) -> None:
         self._board = board
-        self._ticks_ms = board.ticks_ms
         self._clock = clock
         self._sensor = sensor
         self._capacity = board.block + min(4 * board.block, _MOST_SLACK)
         self._queue = memory.halves(3 * self._capacity)
-        self._for_reading = (sensor.read, self._queue, self._capacity)
+        # One look-up in `attend`, in place of four.
+        self._for_attending = (board.ticks_ms, sensor.read, self._queue, self._capacity)
         self._head = self._queued = self._gaps_queued = 0
         self._rate = self._batch = self._largest_batch = self._due = 0
         #: 0 until the first slot is near.
@@ -70,11 +70,11 @@ class Sampler:
         if not period:
             return 0
         due = self._due
-        late = (self._ticks_ms() - due) & _TICKS_MASK
+        ticks_ms, read, queue, capacity = self._for_attending
+        late = (ticks_ms() - due) & _TICKS_MASK
         if late >= _HALF_TURN:
             return _TICKS_MASK - late + 1
         queued = self._queued
-        read, queue, capacity = self._for_reading
         at = (self._head + queued) % capacity
         if late >= period or queued + 2 > capacity or self.failing or not read(queue, 3 * at):
             return self._attend_with_care(late)
@@ -110,7 +110,7 @@ class Sampler:
     def idle_ms(self) -> int:
         if not self._period:
             return _LONGEST_SLEEP_MS
-        wait = ticks_between(self._due, self._ticks_ms())
+        wait = ticks_between(self._due, self._board.ticks_ms())
         return min(wait, _LONGEST_SLEEP_MS) if wait > 0 else self.attend()
 
     def make_time(self) -> None:
