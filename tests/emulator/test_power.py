@@ -12,6 +12,7 @@ from actitwin_firmware import log_format as fmt
 from actitwin_firmware import recovery
 from tests.support import power
 from tests.support.rig import samples_of, wobble
+from tests.support.runtimes import ROOT
 
 
 @pytest.mark.parametrize("tear", TEARS)
@@ -123,6 +124,23 @@ def test_a_stop_time_that_passed_during_the_outage_ends_the_session():
         twin.advance(100)
         assert twin.client().status().state == "idle"
         assert [(s.length, s.ended) for s in twin.dump().segments[1:]] == [(0, "schedule")]
+
+
+@pytest.mark.parametrize("name", ["v1-default", "v1-all-signals", "v1-epochs-only"])
+def test_a_session_that_the_first_release_began_resumes(name, tmp_path):
+    stored = (ROOT / f"tests/host/dump/fixtures/{name}.dump").read_bytes()
+    cut_off = stored[: (len(stored) - 1) // fmt.PAGE * fmt.PAGE]
+    (tmp_path / "flash.img").write_bytes(cut_off.ljust(1 << 24, b"\xff"))
+    with Twin(image=tmp_path / "flash.img") as twin:
+        twin.feed("walking")
+        twin.advance(130)
+        twin.client().stop()
+        dump = twin.dump()
+        assert twin.read_flash(0, len(cut_off) - fmt.PAGE) == cut_off[: -fmt.PAGE]
+    before, after = dump.segments[-2:]
+    assert (after.settings, after.header.session, after.header.segment) == (before.settings, before.header.session, 2)
+    assert len(after.epochs.number) >= 2
+    assert not dump.damage
 
 
 def test_a_stopped_device_stays_stopped_and_stays_downloaded():
