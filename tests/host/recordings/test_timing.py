@@ -203,3 +203,18 @@ def test_the_rate_of_a_file_without_times(read):
 def test_timestamps_outrank_the_option_but_not_in_silence(read):
     with pytest.warns(DataWarning, match="--input-rate 30 was not used"):
         assert read(table(iso(np.arange(50) / 10), movement(50)), input_rate=30).rate == 10
+
+
+@pytest.mark.parametrize("as_file", [pl.DataFrame.write_csv, parquet])
+@pytest.mark.parametrize("undated", [2, 3])
+def test_an_undated_segment_of_an_export_gets_no_invented_time(read, as_file, undated):
+    xyz = np.rint(movement(300) * 250) / 250
+    segments = np.repeat([1, 2, 3], 100)
+    slots = np.arange(300) + 500 * (segments - 1)
+    frame = pl.DataFrame(xyz, schema=["x", "y", "z"]).with_columns(time=pl.Series(iso(slots / 10)), segment=segments)
+    frame = frame.with_columns(time=pl.when(pl.col("segment") != undated).then("time"))
+    with pytest.warns(DataWarning, match="left out 100 samples"):
+        found = dense(read(as_file(frame)))
+    measured = np.isfinite(found[:, 0])
+    assert_array_equal(np.flatnonzero(measured), slots[segments != undated])
+    assert_array_equal(found[measured], xyz[segments != undated])

@@ -23,7 +23,7 @@ _TIME_WORD = re.compile(
     r"zeitstempel|temps|heure|tiempo|hora|tempo|tijd|ido)$"
 )
 _DATE_WORDS = {"date", "datum", "fecha", "day"}
-_IDENTITY = {"subject": "subject", "participant": "subject", "device": "device"}
+_IDENTITY = {"subject": "subject", "participant": "subject", "device": "device", "segment": "segment"}
 _EPOCH_WORDS = {"activity", "counts", "steps", "magnitude", "coverage", "enmo", "svm", "pim", "zcm"}
 _TIME_UNITS = {
     "s": ("s", "sec", "secs", "second", "seconds"),
@@ -43,7 +43,7 @@ class Columns:
     #: Columns that may hold the time, the likeliest first, each with the unit in its name.
     times: tuple[tuple[int, str | None], ...] = ()
     date: int | None = None
-    #: The columns `subject` and `device`, as far as there are any.
+    #: The columns `subject`, `device` and `segment`, as far as there are any.
     identity: dict[str, int] = field(default_factory=dict)
 
 

@@ -17,7 +17,7 @@ from .rows import Rows
 
 #: Starts a pass over chunks with the float columns x, y and z, and perhaps `time`. A boolean column
 #: `garbled` marks the rows in which an axis held something other than a number or a blank.
-#: Text columns `subject` and `device` say whose the rows are.
+#: Text columns `subject` and `device` say whose the rows are, and `segment` which run of the device.
 Frames = Callable[[], Iterator[pl.DataFrame]]
 ToSeconds = Callable[[pl.Series], NDArray[np.float64]]
 _FOOTER_ROWS = 10
@@ -28,7 +28,7 @@ def collect_table(frames: Frames, rows: Rows, time_unit: str | None = None) -> N
     decided = False
     garbled = undated = footers = 0
     blank_times = all_times = 0
-    for frame in frames():
+    for frame in _dated_segments(frames()):
         if not decided and "time" in frame and frame["time"].count():
             to_seconds, decided = _choose_clock(frame["time"], frames, rows, time_unit), True
         xyz = frame.select("x", "y", "z").to_numpy(order="c")
@@ -57,6 +57,22 @@ def collect_table(frames: Frames, rows: Rows, time_unit: str | None = None) -> N
     if undated > len(rows.samples):
         raise InputError("most of its times cannot be read; write them as 2024-03-01 14:30:00.250")
     rows.report_damage("Rows whose time cannot be read were left out", undated)
+
+
+def _dated_segments(frames: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    """A segment with no times, which `export` writes after a power cut, does not follow on from the one before."""
+    last_dated, left_out = None, 0
+    for frame in frames:
+        if "segment" in frame and "time" in frame and len(frame):
+            of_last_time = pl.when(pl.col("time").is_not_null()).then(pl.col("segment")).forward_fill()
+            dated = frame.select(of_last_time.fill_null(pl.lit(last_dated, pl.String))).to_series()
+            undated = (frame["segment"] != dated).fill_null(False)
+            last_dated, left_out = dated[-1], left_out + int(undated.sum())
+            frame = frame.filter(~undated)
+        yield frame
+    if left_out:
+        message = f"left out {left_out:,} samples of segments that have no times, as after a power cut"
+        warnings.warn(message, DataWarning, stacklevel=2)
 
 
 def _note_identity(frame: pl.DataFrame, rows: Rows) -> None:
