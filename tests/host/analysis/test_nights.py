@@ -123,6 +123,16 @@ def test_the_angle_method_lists_naps_without_classing_them():
     assert result.daily["sleep"].sum() == result.nights["asleep_min"].item() == pytest.approx(90, abs=3)
 
 
+def test_the_sleep_windows_hold_all_sleep_even_by_day():
+    result = classify(synthetic([("chores", 10), ("sleep", 90), ("chores", 10)], start=NOON))
+    assert result.nights.is_empty()
+    ((start, end),) = result.method["recordings"][0]["sleep_windows"]
+    asleep = result.table.filter(pl.col("class") == "sleep")["time"]
+    assert len(asleep) == pytest.approx(90, abs=3)
+    assert datetime.fromisoformat(start) <= asleep.min() + timedelta(seconds=30)
+    assert asleep.max() < datetime.fromisoformat(end)
+
+
 @pytest.mark.parametrize(
     "diary",
     [

@@ -125,11 +125,10 @@ def classify(
 
 
 def _facts(found: Classification) -> dict[str, Any]:
-    windows = found.nights.select("start", "end").drop_nulls().rows()
     return {
         "description": found.description,
         "caveats": found.caveats,
-        "sleep_windows": [[moment.isoformat() for moment in window] for window in windows],
+        "sleep_windows": [[moment.isoformat() for moment in window] for window in found.sleep_windows],
         "cut_points": found.cut_points and asdict(found.cut_points),
         "undated_minutes": found.undated_minutes,
     }

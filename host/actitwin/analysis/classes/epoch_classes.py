@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +57,8 @@ class Classification:
     #: As docs/sleep.md describes them. A night that was recorded but not found has only a date and a note.
     nights: pl.DataFrame
     naps: pl.DataFrame
+    #: The start and the end of each rest, night or nap, whose sleep has the class `sleep`.
+    sleep_windows: list[tuple[datetime, datetime]]
     #: The signal in each worn minute, as `rhythm` takes it.
     activity: pl.DataFrame
     #: Minutes by label and by class, if there were labels.
@@ -126,12 +129,14 @@ def classify_wearings(file: str, wearings: Sequence[Wearing], rules: Rules) -> C
     if empty := nights.filter(pl.col("onset").is_null())["date"].to_list():
         dates = f"{empty[0]}" + f" and {len(empty) - 1} more" * (len(empty) > 1)
         caveats.append(f"No sleep was found in the night of {dates}: the table of nights says why.")
+    edges = pl.DataFrame({"time": pl.concat(each.window_edges for each in judged)}).select(typed_time(zones))["time"]
     return Classification(
         epochs=epochs.select(typed_time(zones), pl.col("class").cast(pl.String), signal),
         daily=_minutes_by(epochs, pl.col("local").dt.date().alias("date"), names),
         profile=_profile(epochs, names),
         nights=_zoned(nights, zones),
         naps=_zoned(naps, zones),
+        sleep_windows=list(zip(edges[::2], edges[1::2], strict=True)),
         activity=pl.concat(each.activity for each in judged),
         confusion=_confusion(file, usable, judged, rules.labels) if rules.labels else None,
         signal=signal,
@@ -156,6 +161,8 @@ class _Judged(NamedTuple):
     epochs: pl.DataFrame
     nights: pl.DataFrame
     naps: pl.DataFrame
+    #: The start and the end of each sleep window in turn.
+    window_edges: pl.Series
     activity: pl.DataFrame
     descriptions: list[str]
 
@@ -207,7 +214,9 @@ def _judge(wearing: Wearing, rules: Rules, diary: _Diary, caveats: list[str]) ->
     }
     epochs = pl.DataFrame(rows).with_columns(minutes=wearing.epoch / 60)
     nights, naps = tables(wearing, sleep.rests, unscored)
-    return _Judged(classes, epochs, nights, naps, _activity(wearing, rules.signal, unscored), sleep.descriptions)
+    edges = wearing.times(np.ravel([(rest.start, rest.end) for rest in sleep.rests if rest.counted]))
+    activity = _activity(wearing, rules.signal, unscored)
+    return _Judged(classes, epochs, nights, naps, edges, activity, sleep.descriptions)
 
 
 def _activity(wearing: Wearing, signal: str, unscored: Flags) -> pl.DataFrame:

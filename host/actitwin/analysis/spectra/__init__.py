@@ -1,1 +1,5 @@
 """The `spectrum` command."""
+
+from .spectrum import spectrum
+
+__all__ = ["spectrum"]
