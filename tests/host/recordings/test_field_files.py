@@ -40,6 +40,13 @@ def test_counts_are_refused_until_their_scale_is_given(read, content):
     assert_array_equal(dense(read(content, scale="1/256")), COUNTS / 256)
 
 
+@pytest.mark.parametrize(("most", "rest"), [(1, 9.81), (9.81, 1), (1000, 1)])
+def test_a_part_in_another_unit_does_not_pass_in_silence(read, most, rest):
+    xyz = movement(1000) * np.repeat([most, rest], [700, 300])[:, None]
+    with pytest.warns(DataWarning, match="for 30% of the time they are far from gravity"):
+        read(table(iso(np.arange(1000) / 50), xyz))
+
+
 def test_unsigned_counts_need_their_offset(read):
     content = table(iso(SECONDS), COUNTS + 2048)
     with pytest.raises(InputError, match="--offset"):

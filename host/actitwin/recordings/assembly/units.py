@@ -6,7 +6,7 @@ import warnings
 from typing import NamedTuple
 
 from ...errors import DataWarning, InputError
-from ..limits import EPOCHS_ADVICE
+from ..limits import EPOCHS_ADVICE, MAX_G
 from .survey import USUAL_RANGES, Survey
 
 ONE_G = {"g": 1.0, "mg": 1000.0, "m/s2": 9.80665}
@@ -27,6 +27,8 @@ _POSSIBLE_FOR_COUNTS, _USUAL_FOR_COUNTS = (0.8, 1.25), (0.985, 1.015)
 _AT_REST = (0.95, 1.05)
 #: A mean that is this much smaller than the samples is what is left of movement, whatever its size.
 _MOST_UNREST = 2.5
+#: Part of a file is in another unit if its samples are this many times off gravity, for this share of the time.
+_ANOTHER_UNIT, _NOTABLE_SHARE = 5, 0.02
 _USUAL_COUNTS_PER_G = (16, 32, 64, 128, 256, 341, 512, 1024, 2048, 4096, 8192, 16384)
 #: A rail lies within this share of the sensor's nominal range.
 _RAIL_TOLERANCE = 0.05
@@ -67,6 +69,22 @@ def _warn_of_odd_gravity(claim: Claim, found: Survey, name: str) -> None:
             DataWarning,
             stacklevel=2,
         )
+    elif (share := _share_in_another_unit(claim, found)) >= _NOTABLE_SHARE:
+        warnings.warn(
+            f"{name}: its values are {claim.meaning}, but for {share:.0%} of the time they are far from gravity's "
+            "size; files in different units may have been joined, and the metrics of that part will be wrong",
+            DataWarning,
+            stacklevel=2,
+        )
+
+
+def _share_in_another_unit(claim: Claim, found: Survey) -> float:
+    """Movement can cancel in a mean, and can be large, so both the mean and the samples must be far off."""
+    if found.peaks[-1] > MAX_G * claim.one_g:  # Such values spoil the means, and are reported as damage.
+        return 0.0
+    mean, unrest, _ = found.unsaturated().windows.T
+    far = (mean > claim.one_g * _ANOTHER_UNIT) | (mean * unrest < claim.one_g / _ANOTHER_UNIT)
+    return int(far.sum()) / len(found.windows)
 
 
 def checked_against_gravity(claim: Claim | None, found: Survey, name: str) -> Claim:
