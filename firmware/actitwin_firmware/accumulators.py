@@ -98,6 +98,8 @@ class Accumulator:
     state: "Words | None" = None
     #: Of the stored integer: five hold any sum of an epoch's 6,000 values.
     most_bytes = 5
+    #: How many datasets it takes, with consecutive codes.
+    inputs = 1
 
     def __init__(self, graph: Graph, histories: Histories, code: int) -> None:
         self.graph = graph
@@ -211,6 +213,8 @@ class MeanDeviation(Accumulator):
 
 
 class ActivityIndex(Accumulator):
+    inputs = 3
+
     def connect(self, histories: Histories, code: int) -> None:
         self._lanes = self.graph.lanes(code)
         self._spread = Spread(self.graph, 3)
@@ -224,6 +228,8 @@ class ActivityIndex(Accumulator):
 
 class BySecond(Accumulator):
     """Cuts the epoch into seconds, which a gap can leave short or empty."""
+
+    inputs = 3
 
     def connect(self, histories: Histories, code: int) -> None:
         self.lanes = self.graph.lanes(code)

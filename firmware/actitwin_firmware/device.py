@@ -181,13 +181,7 @@ class Device:
 
     def stop(self) -> None:
         self.work(everything=True)
-        if self.recording and self.recorder is not None:
-            self.recorder.end(fmt.END_COMMAND)
-            self._settle()
-        if self.state in states.RETRYING:
-            self.faults.lose_until(self.clock.uptime_ms())
-            self.faults.stop_unsaved = True
-            self._happens("stop")
+        self._end_session()
 
     def commit(self) -> None:
         """Put all that has been sampled on the flash, so that other records may follow."""
@@ -284,19 +278,23 @@ class Device:
             self.faults.text = b"the last session's settings do not suit this board, so it has not resumed"
             self._happens("finished log")
             return
-        closing = self.state == states.CLOSING
         period = 1000 // graph.configuration.rate
         earliest = self.clock.utc_ms() + _LEAD_MS
+        ends_at = self.faults.until
+        ended_meanwhile = ends_at is not None and self.clock.utc_at(ends_at) <= earliest
+        closing = ended_meanwhile or self.state == states.CLOSING
         header = header.next_segment()
         missed = 0
-        if self.clock.source == fmt.TIME_UNKNOWN:
+        if ends_at is not None and ended_meanwhile:
+            header.start_ms = self.clock.utc_at(ends_at)  # This segment only says so, and what was lost before.
+        elif self.clock.source == fmt.TIME_UNKNOWN or closing:
             header.start_ms = earliest
         elif header.start_ms < earliest:
             # Stay on the session's grid of epochs: the segment opens with the rest of the outage.
             header.start_ms = earliest - (earliest - header.start_ms) % (1000 * graph.configuration.epoch)
-            missed = 0 if closing else (earliest - header.start_ms + period - 1) // period
+            missed = (earliest - header.start_ms + period - 1) // period
         if self._begin_segment(header, recorder, graph.configuration.rate, missed) and closing:
-            self.stop()
+            self._end_session()
 
     def _begin_segment(self, header: Header, recorder: Recorder, rate: int, missed: int) -> bool:
         """Returns whether the flash took the header."""
@@ -308,6 +306,7 @@ class Device:
         if not known:
             header.start_ms = 0
         self.sampler.start(rate, first_ms)
+        last_origin = self.log.origin
         header.write(self.log, self.identity, bytes(VERSION))
         lost_ms = self.faults.present_loss_ms(first_ms)
         if lost_ms:
@@ -315,6 +314,7 @@ class Device:
             self.log.write(fmt.LOSS, struct.pack(fmt.LOSS_FIELDS, lost_ms, self.faults.cause, after_last))
             self.log.commit()
         if self.log.failed:
+            self.log.origin = last_origin  # The host looks there for whose recording this is.
             self._suspend(fmt.LOSS_FLASH)
             return False
         self.faults.recovered(first_ms)
@@ -327,6 +327,15 @@ class Device:
             recorder.stop_after(max(header.stop_ms - header.start_ms + period - 1, 0) // period)
         recorder.miss(missed, fmt.GAP_SUSPENDED if lost_ms else fmt.GAP_POWER)
         return True
+
+    def _end_session(self) -> None:
+        if self.recording and self.recorder is not None:
+            self.recorder.end(fmt.END_COMMAND)
+            self._settle()
+        if self.state in states.RETRYING:
+            self.faults.lose_until(self.clock.uptime_ms())
+            self.faults.stop_unsaved = True
+            self._happens("stop")
 
     def _settle(self) -> None:
         """See what has come of the latest writes."""

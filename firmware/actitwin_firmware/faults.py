@@ -18,7 +18,8 @@ class Faults:
         #: Why recording time is being lost, or was last.
         self.cause = fmt.LOSS_FLASH
         self._since: int | None = None
-        self._until: int | None = None
+        #: When the session that is losing time ends, or ended.
+        self.until: int | None = None
         self._earlier_ms = 0
 
     def lose_from(self, moment: int) -> None:
@@ -27,17 +28,17 @@ class Faults:
 
     def lose_until(self, moment: int) -> None:
         """The session ends then, so later time is no loss."""
-        self._until = moment if self._until is None else min(moment, self._until)
+        self.until = moment if self.until is None else min(moment, self.until)
 
     def present_loss_ms(self, now: int) -> int:
         if self._since is None:
             return 0
-        return max((now if self._until is None else min(now, self._until)) - self._since, 0)
+        return max((now if self.until is None else min(now, self.until)) - self._since, 0)
 
     def lost_ms(self, now: int) -> int:
         return self._earlier_ms + self.present_loss_ms(now)
 
     def recovered(self, now: int) -> None:
         self._earlier_ms = self.lost_ms(now)
-        self._since = self._until = None
+        self._since = self.until = None
         self.stop_unsaved = False

@@ -36,6 +36,9 @@ class Pipeline:
         for at in range(0, len(codes), 2):
             require(codes[at] < len(fmt.ACCUMULATORS), "accumulator")
             kind = accumulators.KINDS[fmt.ACCUMULATORS[codes[at]]]
+            # Adding the datasets from here, and not from inside the accumulator, spares the stack.
+            for axis in range(kind.inputs):
+                graph.lane(codes[at + 1] + axis)
             chosen.append(kind(graph, histories, codes[at + 1]))
         require(sum(each.most_bytes for each in chosen) <= _ROOM_FOR_INTEGERS, "signals")
         datasets = graph.in_order()

@@ -221,6 +221,26 @@ def test_a_stop_that_cannot_be_written_says_so_and_the_loss_before_it_is_counted
     assert not validate(twin.dump()).passed
 
 
+@pytest.mark.parametrize("scheduled", [False, True])
+def test_a_loss_is_dated_when_it_happened_however_late_the_repair(scheduled, twin):
+    start = twin.now.replace(minute=1, second=0, microsecond=0)
+    end = start + timedelta(seconds=300)
+    twin.client().start(SETTINGS, at=start, until=end if scheduled else None)
+    twin.advance(start + timedelta(seconds=100) - twin.now)
+    twin.break_flash("protected")
+    twin.advance(end - twin.now)
+    assert twin.client().settings() == SETTINGS
+    if not scheduled:
+        twin.client().stop()
+    twin.advance(1000)
+    twin.break_flash(None)
+    twin.advance(15)
+    dump = twin.dump()
+    (loss,) = dump.damage
+    assert [(time - start).total_seconds() for time in (loss.start, loss.end)] == pytest.approx([100, 300], abs=0.5)
+    assert (dump.segments[1].length, dump.segments[1].ended) == (0, "schedule" if scheduled else "command")
+
+
 def test_no_time_is_lost_after_the_scheduled_stop_and_a_mended_flash_has_no_fault():
     with Twin(rtc=True) as twin:
         began = twin.client().start(SETTINGS, until=twin.now + timedelta(seconds=100))

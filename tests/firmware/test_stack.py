@@ -18,8 +18,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::actitwin.DataWarning")
 
 MOST_BYTES = 6144
 # Below the main loop's turn: MicroPython itself, main.py, boot and run. And above the last call, the C that it uses.
-BASE_BYTES = 1500
-CALL_BYTES, CONSTRUCTOR_BYTES = 232, 340
+BASE_BYTES = 1208
+CALL_BYTES, CONSTRUCTOR_BYTES = 256, 400
 DEVICE_SIGNALS = [name for name, signal in SIGNALS.items() if signal.on_device]
 FIRMWARE = str(Path(actitwin_firmware.__file__).parent)
 

@@ -62,7 +62,7 @@ def describe_clock(segment: Segment) -> list[str]:
         rough = " (a rough figure, over so short a time)" if clock.measured_ms < LEAST_MEASURED_MS else ""
         lines.append(
             f"the clock was {last.ahead_ms / 1000:+.3f} s off after {span_text(last.elapsed_ms / 1000)}, "
-            f"a drift of {clock.drift_ppm:+,.1f} ppm{rough}; export --correct-drift removes it"
+            f"a drift of {clock.drift_ppm:+z,.1f} ppm{rough}; export --correct-drift removes it"
         )
     return lines + describe_doubts(segment)
 
