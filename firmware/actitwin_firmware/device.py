@@ -85,6 +85,13 @@ class Device:
     def flash_failing(self) -> bool:
         return self.faults.unwritable or self.eraser.failed or not self.flash.size
 
+    def lost_ms(self) -> int:
+        """While a fault keeps the log from being read, all the time since power-up may be lost."""
+        faults, now = self.faults, self.clock.uptime_ms()
+        if self.state in states.RETRYING and not self.log.known_pages and (faults.unwritable or faults.text):
+            return now if faults.until is None else faults.until
+        return faults.lost_ms(now)
+
     def work(self, everything: bool = False) -> None:
         """Record what has been sampled, or erase a little more. Raises nothing."""
         try:

@@ -152,7 +152,7 @@ class Protocol:
     def status(self, arguments: bytes) -> bytes:
         device = self._device
         recorder, faults = device.recorder, device.faults
-        lost_ms = faults.lost_ms(device.clock.uptime_ms())
+        lost_ms = device.lost_ms()
         flags = (
             wire.IS_DOWNLOADED * device.eraser.downloaded()
             | wire.IS_FULL * (device.flash.size > 0 and device.log.full())

@@ -139,7 +139,7 @@ def test_a_flash_that_is_busy_at_power_up_is_tried_again(twin):
     twin.break_flash("busy")
     twin.restore_power()
     twin.advance(60)
-    assert twin.client().status().faults
+    assert "it has lost 63 s since power-up" in twin.client().status().faults[-1]
     with pytest.raises(DeviceError, match="cannot be read"):
         twin.dump()
     with pytest.raises(DeviceError):

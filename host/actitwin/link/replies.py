@@ -120,11 +120,11 @@ class Status:
             ended=_ENDINGS.get(ended),
             left_to_erase=to_erase,
             lost_seconds=lost_ms / 1000,
-            faults=tuple(_faults(flags, lost_ms / 1000, text, suspended=state == wire.SUSPENDED)),
+            faults=tuple(_faults(flags, lost_ms / 1000, text, suspended=state == wire.SUSPENDED, unread=not used)),
         )
 
 
-def _faults(flags: int, lost_seconds: float, text: str, *, suspended: bool) -> Iterator[str]:
+def _faults(flags: int, lost_seconds: float, text: str, *, suspended: bool, unread: bool) -> Iterator[str]:
     if flags & wire.WRITE_FAULT:
         yield f"the flash takes no writes: {_FLASH_ADVICE}"
     if flags & wire.ERASE_FAULT:
@@ -136,6 +136,8 @@ def _faults(flags: int, lost_seconds: float, text: str, *, suspended: bool) -> I
     cause = "the flash failed" if flags & wire.FLASH_FAULT else "of that fault"
     if suspended:
         yield f"nothing is being recorded; {lost_seconds:,.0f} s are lost so far, counted from power-up at the earliest"
+    elif lost_seconds and unread:
+        yield f"the log cannot be read; if a session was going on, it has lost {lost_seconds:,.0f} s since power-up"
     elif lost_seconds:
         yield f"{lost_seconds:,.0f} s of the recording were lost because {cause}"
 
