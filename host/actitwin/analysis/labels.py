@@ -1,6 +1,7 @@
 """A user's tables of who did what when: labels, which give each epoch a class, and sleep diaries."""
 
 import re
+import unicodedata
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -65,20 +66,35 @@ class Labels:
     #: A diary that names nobody has the one key "".
     by_file: dict[str, list[Label]]
 
-    def key_of(self, name: str, subject: str = "") -> str:
+    def key_of(self, name: str, subject: str = "", *, shared: bool = False) -> str:
         """The entry for a recording: by its path, its name, its name without the endings, or its subject.
 
-        Raises InputError if there is none.
+        The entry of a file that is `shared` with other subjects must name this one. Raises InputError if there is none.
         """
         path = Path(name)
         stem = Path(path.name.removesuffix(".gz")).stem
         # Labels that were written for a recording hold for a dump or an export of the same name.
         namesakes = [key for key in self.by_file if Path(key).stem == _key(stem)]
         spellings = (name, path.name, stem, stem.split(".")[0], subject, *namesakes * (len(namesakes) == 1), "")
-        for key in map(_key, spellings):
-            if key in self.by_file:
+        for key in filter(self.by_file.__contains__, map(_key, spellings)):
+            # This raises if the entry is for several people, and none is the subject.
+            whose = self.of_subject(key, subject)[0].participant
+            if not shared or _key(subject) in (key, whose):
                 return key
         raise InputError(f"{self.path} has no labels for {name}{f' or for {subject}' * bool(subject)}")
+
+    def of_subject(self, key: str, subject: str) -> list[Label]:
+        """An entry's labels, or the subject's if it has several participants. Raises InputError if there are none."""
+        labels = self.by_file[key]
+        other = next((label for label in labels if label.participant != labels[0].participant), None)
+        if other is None:
+            return labels
+        if own := [label for label in labels if label.participant == _key(subject)]:
+            return own
+        whose = f"none of them is its subject {subject}" if subject else "it names no subject to choose by"
+        raise InputError(
+            f"{self.path}, lines {labels[0].line} and {other.line}: one recording has two participants, and {whose}"
+        )
 
     def spans(self, key: str, wearing: Wearing, kind: int) -> list[list[float]]:
         """The start and end of each label of one kind, in seconds from the wearing's origin."""
@@ -86,7 +102,7 @@ class Labels:
             raise InputError("its start is not known, so its labels must be in seconds from the first sample")
         if self.clock == "utc" and not wearing.zone:
             raise InputError("its labels have a time zone and its own times have none: give --input-zone")
-        return [self._span(label, wearing) for label in self.by_file[key] if label.kind == kind]
+        return [self._span(label, wearing) for label in self.of_subject(key, wearing.subject) if label.kind == kind]
 
     def of_epochs(self, key: str, wearing: Wearing) -> Integers:
         """The class that covers more than half of each epoch, or MISSING."""
@@ -163,8 +179,10 @@ def _by_file(path: PathLike, rows: list[_Row], kinds: list[int], seconds: Floats
 
 
 def _key(name: str) -> str:
-    """Spreadsheets drop the leading zeros of what looks like a number."""
-    return name.lstrip("0") or "0" if name.isdecimal() else name.replace("\\", "/").casefold()
+    """Spreadsheets drop the leading zeros of what looks like a number, and an accent can be typed in two ways."""
+    if name.isdecimal():
+        return name.lstrip("0") or "0"
+    return unicodedata.normalize("NFC", name.replace("\\", "/").casefold())
 
 
 def _rows(path: PathLike, encoding: str | None, columns: Mapping[str, tuple[str, ...]], needed: str) -> Iterator[_Row]:
@@ -227,10 +245,10 @@ def _elapsed(path: PathLike, line: int, text: str) -> float:
 
 
 def _in_order(path: PathLike, labels: list[Label]) -> list[Label]:
-    ordered = sorted({label[1:]: label for label in labels}.values(), key=lambda label: label.start)
+    ordered = sorted(
+        {label[1:]: label for label in labels}.values(), key=lambda label: (label.participant, label.start)
+    )
     for earlier, later in pairwise(ordered):
-        if later.participant != earlier.participant:
-            raise InputError(f"{path}, lines {earlier.line} and {later.line}: one recording has two participants")
-        if later.start < earlier.end:
+        if later.participant == earlier.participant and later.start < earlier.end:
             raise InputError(f"{path}, lines {earlier.line} and {later.line}: the labels overlap")
     return ordered

@@ -3,8 +3,9 @@
 import polars as pl
 import pytest
 
-from actitwin import DataWarning, Method, Settings, Twin, read_recording, synthetic
-from actitwin.analysis import calibrate, compare, fit, spectrum, sweep
+from actitwin import DataWarning, InputError, Method, Settings, Twin, read_recording, synthetic
+from actitwin.analysis import calibrate, classify, compare, fit, spectrum, sweep
+from actitwin.analysis.labels import read_labels
 
 METHOD = Method(epoch=20, signals=("enmo", "hfen"))
 
@@ -61,3 +62,19 @@ def test_a_calibration_is_of_the_device_whoever_wore_it(tmp_path, dump):
     assert calibrate(dump).table.select("file", "subject").rows() == [(str(dump), "P1, P2")]
     with pytest.warns(DataWarning, match="of one sensor, but these dumps are from the devices"):
         calibrate([dump, reused(tmp_path / "other.dump", {"P3": 200}, seed=1)], together=True)
+
+
+@pytest.mark.filterwarnings("ignore::actitwin.DataWarning")
+def test_labels_may_name_both_the_dump_and_each_of_its_subjects(tmp_path, dump):
+    rows = ["two.dump,P1,0,600,sedentary", "two.dump,P1,1800,1860,moderate", "two.dump,P2,100,400,sedentary"]
+    (labels := tmp_path / "labels.csv").write_text("\n".join(["file,participant,start,end,class", *rows]))
+    used = fit(dump, labels, "enmo", trees=0).method["recordings"]
+    assert [(each["participant"], each["labelled_epochs"]) for each in used] == [("p1", 132), ("p2", 60)]
+    assert classify(dump, session=2, labels=labels).scores["subject"][0] == "P2"
+    with pytest.raises(InputError, match="two participants, and none of them is its subject P3"):
+        read_labels(labels).key_of("two.dump", "P3")
+
+
+def test_a_subject_is_found_however_its_accents_were_typed(tmp_path):
+    (labels := tmp_path / "labels.csv").write_text("subject,start,end,class\nZoe\u0308,0,60,sleep", encoding="utf-8")
+    assert read_labels(labels).key_of("a.dump", "Zo\u00eb") == "zo\u00eb"

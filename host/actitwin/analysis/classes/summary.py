@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from typing import Any
+from unicodedata import normalize
 
 import polars as pl
 
@@ -19,7 +20,8 @@ def summarise(found: Sequence[Named]) -> pl.DataFrame:
     """From each file's name and classification. One subject's files share a row, if they can be added up."""
     people: list[list[Named]] = []
     for file, each in found:
-        namesakes = [person for person in people if each.subject and person[0][1].subject == each.subject]
+        subject = normalize("NFC", each.subject)
+        namesakes = [person for person in people if subject and normalize("NFC", person[0][1].subject) == subject]
         if person := next((person for person in namesakes if all(_follows(each, other) for _, other in person)), None):
             person.append((file, each))
             continue

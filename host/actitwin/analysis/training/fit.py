@@ -140,13 +140,15 @@ def _measure(measuring: Measuring, signals: tuple[str, ...], source: Recording |
 
 def _label(measured: Cohort[Wearing], diary: Labels, signals: tuple[str, ...]) -> Cohort[_Labelled]:
     cohort: Cohort[_Labelled] = Cohort(measured.given, {}, list(measured.failures), [])
-    claimed: dict[str, str] = {}
+    claimed: dict[tuple[str, str], str] = {}
     for (name, wearing), facts in zip(measured.results.items(), measured.facts, strict=True):
         try:
-            # Where a dump holds several subjects, its name cannot say whose labels are meant.
-            key = diary.key_of(name if name == facts["source"] else wearing.subject, wearing.subject)
-            if claimed.setdefault(key, name) != name:
-                raise InputError(f"the labels for {key!r} fit {claimed[key]} as well: name each by its path")
+            key = diary.key_of(facts["source"], wearing.subject, shared=name != facts["source"])
+            participant = diary.of_subject(key, wearing.subject)[0].participant
+            if claimed.setdefault((key, participant), name) != name:
+                raise InputError(
+                    f"the labels for {key!r} fit {claimed[key, participant]} as well: name each by its path"
+                )
             classes = diary.of_epochs(key, wearing)
             values = np.column_stack([wearing.values[signal] for signal in signals])
             usable = (classes >= SLEEP) & ~np.isnan(values).any(axis=1)
@@ -155,7 +157,6 @@ def _label(measured: Cohort[Wearing], diary: Labels, signals: tuple[str, ...]) -
         except InputError as error:
             cohort.failures.append(str(error) if name in str(error) else f"{name}: {error}")
             continue
-        participant = diary.by_file[key][0].participant
         labelled = _Labelled(
             participant,
             wearing.subject,
