@@ -151,6 +151,8 @@ class Validation:
         remarks = [self.health.headline] if self.health.findings else []
         if self.beside and self.beside.outcome != "match":
             remarks.insert(0, f"{self.beside.outcome} beside {self.beside.recording}")
+        elif self.beside and self.beside.reservations:
+            remarks.insert(0, f"{' and '.join(self.beside.reservations)} beside {self.beside.recording}")
         joint = ", but " if self.outcome == "pass" else ", and "
         return self.outcome + joint * bool(remarks) + ", and ".join(remarks)
 

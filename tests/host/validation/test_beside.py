@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pytest
 
-from actitwin import Calibration, InputError, Settings, from_array, read_dump, read_recording, synthetic
+from actitwin import Calibration, InputError, Settings, from_array, read_dump, read_recording, synthetic, validate
 from actitwin.recordings import resample
 from actitwin.validation.beside.comparison import compare_beside
 from actitwin.validation.evidence import to_counts
@@ -104,6 +104,7 @@ def test_gaps_in_either_recording_are_passed_over():
         (from_array(XYZ[::-1], 50), "no match", "no lag, clock error and rotation"),
         (from_array(np.vstack([XYZ[:4000], XYZ[:3999:-1]]), 50), "no match", "% of the time"),
         (from_array(XYZ * 2, 50), "no match", "2.00 times as much"),
+        (from_array(XYZ + np.array([0.3, 0, 0]), 50), "no match", "offset by 300 mg"),
         (synthetic("still", SECONDS), "too little movement", "synthetic still holds too little"),
         (from_array(XYZ[:20], 50), "too little movement", "too little"),
     ],
@@ -148,3 +149,22 @@ def test_the_command_says_it_in_the_headline_the_status_and_json(xyz, status, he
     beside = json.loads(actitwin(*command, "--json").out)["files"][0]["beside"]
     figures = [beside[key] for key in ("lag_s", "clock_ppm", "rotation_deg", "gain", "residual_mg")]
     assert [figure is None for figure in figures] == [bool(status)] * 5
+
+
+@pytest.mark.parametrize(
+    ("other", "words"),
+    [
+        (from_array(np.vstack([XYZ[:17_000], XYZ[7000:0:-1]]), 50), "% of the movement disagrees beside"),
+        (from_array(XYZ, 49), "the clocks differ by 2.0% beside"),
+    ],
+)
+def test_a_doubtful_match_shows_in_the_headline(other, words, dump):
+    result = validate(dump, beside=other)
+    assert (result.beside.outcome, words in result.headline) == ("match", True)
+
+
+def test_a_dump_beside_a_copy_of_itself_is_refused(tmp_path):
+    for name in ("a.dump", "b.dump"):
+        (tmp_path / name).write_bytes(ours(XYZ[:6000], 50))
+    run = actitwin("validate", tmp_path / "a.dump", "--beside", tmp_path / "b.dump")
+    assert (run.status, "the dump's own recording" in run.err) == (2, True)

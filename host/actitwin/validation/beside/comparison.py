@@ -20,6 +20,10 @@ from .result import Agreement, Axes, Beside, Excerpt, Timing
 _LEAST_WINDOWS = 3
 #: No calibration that a device accepts goes further.
 _MOST_GAIN_ERROR = 0.15
+#: In g. Two uncalibrated sensors, each 40 mg off on every axis, can differ by 0.14 g.
+_MOST_OFFSET = 0.2
+#: A match comes with a reservation beyond this share of the time, or beyond the drift of any working board.
+_USUAL_DISAGREEMENT, _USUAL_CLOCK_PPM = 0.1, 5000
 #: A direction's gain can be told once the movement along it is this many times the residual, and this many g.
 _ABOVE_RESIDUAL, _LEAST_MOVEMENT_G = 3, 0.01
 #: Clocks that differ by more than any two time zones do were not set to the same time.
@@ -31,8 +35,10 @@ _LEAST_GAIN = 0.1
 
 
 def compare_beside(dump: Dump, recording: Recording) -> Beside:
-    """Raises InputError if the dump has no raw samples, or its sessions do not share one line of time."""
+    """Raises InputError if the dump has no raw samples or no one line of time, or if it is the recording too."""
     ours, method = _as_the_device_saw_it(dump)
+    if _is_same_log(dump, ours, recording):
+        raise InputError(f"{recording.name} is the dump's own recording: --beside needs that of a second logger")
     rate = min(HIGHEST_RATE, ours.rate, recording.rate)
     movements = Movement(ours, rate), Movement(recording, rate)
     for name, movement in zip(("the dump", recording.name), movements, strict=True):
@@ -51,6 +57,14 @@ def compare_beside(dump: Dump, recording: Recording) -> Beside:
     if fit:
         summary += f" in more than {fit.agrees.mean():.0%} of the time"
     return Beside(recording.name, "no match", summary)
+
+
+def _is_same_log(dump: Dump, ours: Recording, theirs: Recording) -> bool:
+    """Also true of a copy, and of an earlier or later download."""
+    if (ours.format, ours.device, ours.start) != (theirs.format, theirs.device, theirs.start):
+        return False
+    own, other = (next(iter(each.blocks())).xyz for each in (recording_of(dump, None, corrected=False), theirs))
+    return np.array_equal(own[: len(other)], other[: len(own)])
 
 
 def _as_the_device_saw_it(dump: Dump) -> tuple[Recording, Method]:
@@ -81,23 +95,41 @@ def _matched(ours: Recording, theirs: Recording, method: Method, fit: Fit, rate:
     summary = f"{theirs.name} shows the same movement over {span_text(timing.overlap_s)}"
     if not fit.agrees.all():
         summary += f", but for {1 - fit.agrees.mean():.0%} of it"
+    their_samples = fit.theirs[fit.agrees].reshape(-1, 3)
     worst = max(gains, key=lambda gain: abs(gain - 1))
-    same_scale = abs(worst - 1) <= _MOST_GAIN_ERROR
-    if not same_scale:
-        summary += f"; yet it does not match, since it reads {worst:.2f} times as much in one direction"
+    # Without turns, an offset shows only in the size of gravity.
+    sizes = np.linalg.norm([samples.mean(axis=0), their_samples.mean(axis=0)], axis=1)
+    offset = np.linalg.norm(fit.offset) if axes else np.ptp(sizes)
+    fault = ""
+    if abs(worst - 1) > _MOST_GAIN_ERROR:
+        fault = f"it reads {worst:.2f} times as much in one direction"
+    elif offset > _MOST_OFFSET:
+        fault = f"the two are offset by {1000 * offset:.0f} mg"
+    if fault:
+        summary += f"; yet it does not match, since {fault}"
     if not axes:
         summary += "; that took too few directions to tell rotation, gains and offsets, so turn the loggers as well"
-    rotation = _nearest_orthogonal(fit.matrix.T if axes else fit.theirs[fit.agrees].reshape(-1, 3).T @ samples)
+    rotation = _nearest_orthogonal(fit.matrix.T if axes else their_samples.T @ samples)
     return Beside(
         theirs.name,
-        "match" if same_scale else "no match",
+        "no match" if fault else "match",
         summary,
         timing,
         axes,
         1000 * residual,
         _agreement(ours, _on_our_slots(ours, theirs, fit.time_map, rate, rotation), method),
         _excerpt(fit, rate),
+        [] if fault else _reservations(fit, timing),
     )
+
+
+def _reservations(fit: Fit, timing: Timing) -> list[str]:
+    found = []
+    if (disagreeing := 1 - fit.agrees.mean()) > _USUAL_DISAGREEMENT:
+        found.append(f"{disagreeing:.0%} of the movement disagrees")
+    if abs(timing.clock_ppm) > _USUAL_CLOCK_PPM:
+        found.append(f"the clocks differ by {abs(timing.clock_ppm) / 1e6:.1%}")
+    return found
 
 
 def _timing(ours: Recording, theirs: Recording, time_map: TimeMap, rate: float) -> Timing:

@@ -99,6 +99,8 @@ class Beside:
     residual_mg: float | None = None
     agreement: list[Agreement] = field(default_factory=list)
     excerpt: Excerpt | None = None
+    #: What is amiss although the outcome is a match.
+    reservations: list[str] = field(default_factory=list)
 
     def rows(self) -> list[tuple[str, str]]:
         """A label and a text for each figure but the agreement."""
@@ -125,6 +127,7 @@ class Beside:
             "recording": self.recording,
             "outcome": self.outcome,
             "summary": self.summary,
+            "reservations": self.reservations,
             **(self.timing._asdict() if self.timing else dict.fromkeys(Timing._fields)),
             **(self.axes._asdict() if self.axes else dict.fromkeys(Axes._fields)),
             "residual_mg": self.residual_mg,
