@@ -13,6 +13,7 @@ import polars as pl
 
 from ..dump import Dump, looks_like_dump, read_dump
 from ..dump.as_recording import warn_of_damage
+from ..dump.gravity import warn_of_odd_gravity
 from ..errors import DataWarning, InputError
 from ..export.tables import owner_columns
 from ..recordings import Recording
@@ -119,6 +120,7 @@ def dump_or_recording(read: Reader, path: Path) -> Recording | list[Recording] |
         return read(path)
     dump = read_dump(path)
     warn_of_damage(dump)
+    warn_of_odd_gravity(dump)
     return dump
 
 

@@ -11,6 +11,7 @@ import polars as pl
 from ..calibration import Calibration
 from ..dump import Dump, Segment
 from ..dump.as_recording import choose, recording_of
+from ..dump.headers import REPLAY_TOKEN
 from ..dump.timing import dating_notes
 from ..errors import InputError
 from ..export.tables import segment_epochs, typed_time
@@ -21,7 +22,10 @@ from ..reference.method import Method
 from ..support.array_types import Flags, Floats, Integers
 from ..support.zones import from_ms, to_ms, zone_of
 from .cut_points import is_sum
-from .stillness import LEAST_COVERAGE, mostly
+from .stillness import LEAST_COVERAGE, lasting, mostly
+
+#: A sensor that ever holds a value for less than this may just be too coarse or too quiet to show noise.
+_STUCK_SECONDS = 600
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +54,8 @@ class Wearing:
     stored: tuple[str, ...] = ()
     #: Recorded, but left out because its time is not known.
     undated_seconds: float = 0
+    #: The epochs that are missing because the sensor was stuck, if any are.
+    stuck: Flags | None = None
 
     def times(self, seconds: Floats) -> pl.Series:
         """In UTC, without saying so."""
@@ -133,9 +139,12 @@ def _of_session(dump: Dump, segments: list[Segment], wanted: Collection[str]) ->
         parts.append(rows.filter((pl.col("coverage") > 0) | (pl.col("start") >= reached)))
         reached = offset + len(rows) * epoch
     rows, caveats = pl.concat(parts, how="diagonal"), dating_notes(segments)
-    if stuck := rows["stuck"].sum():
-        caveats.append(f"In {stuck:,} epochs the sensor gave one unchanging value, which counts as no movement.")
-    return Wearing(
+    held = rows["stuck"].fill_null(False).to_numpy()
+    is_fault = _is_fault(held, first)
+    if held.any():
+        meaning = "is a fault and counts as missing" if is_fault else "counts as no movement"
+        caveats.append(f"In {held.sum():,} epochs the sensor gave one unchanging value, which {meaning}.")
+    wearing = Wearing(
         rate=first.rate,
         epoch=epoch,
         origin=origin,
@@ -151,6 +160,19 @@ def _of_session(dump: Dump, segments: list[Segment], wanted: Collection[str]) ->
         stored=tuple(first.settings.signals),
         undated_seconds=left_out / first.rate,
     )
+    return _without_stuck(wearing, held) if is_fault else wearing
+
+
+def _is_fault(held: Flags, segment: Segment) -> bool:
+    """Whether a sensor that otherwise always shows noise has held its value. A replay may hold idle sleep."""
+    if segment.header.token == REPLAY_TOKEN or segment.rate == 1 or held.all() or not held.any():
+        return False
+    return np.array_equal(held, lasting(held, _STUCK_SECONDS / segment.settings.epoch))
+
+
+def _without_stuck(wearing: Wearing, stuck: Flags) -> Wearing:
+    values = {signal: np.where(stuck, np.nan, each) for signal, each in wearing.values.items()}
+    return replace(wearing, values=values, stuck=stuck)
 
 
 def _samples(dump: Dump, segments: list[Segment]) -> Recording | None:
@@ -193,9 +215,12 @@ class Measuring:
                 f"from, only epochs of {stored.epoch:g} s with {' '.join(stored.stored)}"
             )
         new = self._from_samples(stored.samples, signals, usual_epoch, stored.calibration)
-        return replace(
+        new = replace(
             stored, rate=new.rate, epoch=new.epoch, starts=new.starts, values=new.values, calibration=new.calibration
         )
+        if stored.stuck is None:
+            return new
+        return _without_stuck(new, stored.stuck[stored.epoch_at(new.starts + new.epoch / 2)])
 
     def _from_samples(
         self, samples: Recording, signals: tuple[str, ...], usual_epoch: float | None, own: Calibration | None

@@ -9,6 +9,7 @@ from ..recordings.reading import read_foreign_file
 from ..support.files import PathLike
 from . import Dump, looks_like_dump, read_dump
 from .as_recording import by_subject, recording_of, warn_of_damage
+from .gravity import warn_of_odd_gravity
 
 
 def read_recording(
@@ -59,4 +60,5 @@ def _open_dump(path: PathLike, options: dict[str, Any]) -> Dump:
     warn_of_unused(Options.checked(**options).given, f"{path} is a dump, which is read as the device recorded it")
     dump = read_dump(path)
     warn_of_damage(dump)
+    warn_of_odd_gravity(dump)
     return dump

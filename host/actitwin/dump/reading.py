@@ -100,7 +100,8 @@ def _account_for_bytes(dump: Dump, records: Records, debris: list[tuple[int, int
     last_kinds = records.kind[(records.kind != fmt.BAD_PAGES) & (records.kind != fmt.RTC_READING)][-1:]
     dump.lacks_end = not (fmt.END in last_kinds or fmt.CLOCK in last_kinds)
     if dump.lacks_end and not (is_image or closed):
-        dump.damage.append(Finding("the file is cut short: it ends in the middle of a recording"))
+        causes = "the copy is incomplete, or the flash had stopped taking writes"
+        dump.damage.append(Finding(f"the file is cut short: it ends in the middle of a recording, so {causes}"))
 
 
 def _believable(dump: Dump, records: Records) -> Records:

@@ -28,6 +28,8 @@ WRONG = {
     "offset": (lambda counts: counts + np.array([0, 120, 0]), "gravity", "wrong gain or offset"),
     "8 bits": (lambda counts: counts & ~15, "unused bits", "only 8 of the 12 bits"),
     "10 bits": (lambda counts: counts & ~3, "unused bits", "only 10 of the 12 bits"),
+    "10 bits of y": (lambda counts: counts & [-1, ~3, -1], "unused bits", "only 10 of the 12 bits of y"),
+    "loop": (lambda counts: counts[np.arange(len(counts)) % 32], "repeats", "never refilled"),
     "dead x": (lambda counts: counts * [0, 1, 1], "dead axis", "the x axis is dead"),
     "dead z with noise": (lambda counts: counts * [1, 1, 0] + NOISE / 2, "dead axis", "the z axis is dead"),
     "every sample twice": (lambda counts: counts[::2].repeat(2, axis=0), "repeats", "100% of new samples"),
@@ -235,3 +237,9 @@ def test_minutes_of_real_walking_without_a_rest_are_not_noise(recordings, tmp_pa
     counts = samples_of(read_dump(tmp_path / "a.dump").segments[0])[1]
     for piece in (counts, *np.split(counts, 10), *np.split(counts, 30)):
         assert check_health(record(SOUND, piece)).outcome == "pass"
+
+
+@pytest.mark.parametrize("hertz", [1, 1.25, 1.3, 2.5])
+def test_a_tone_without_noise_is_no_looping_buffer(hertz):
+    tone = np.outer(0.3 * np.sin(2 * np.pi * hertz * np.arange(6000) / 10), [1, 0.7, 0.4]) + np.array([0, 0, 1])
+    assert not any("refilled" in each.cause for each in check_health(record(SOUND, to_counts(tone))).findings)

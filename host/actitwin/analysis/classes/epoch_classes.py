@@ -120,7 +120,7 @@ def classify_wearings(file: str, wearings: Sequence[Wearing], rules: Rules) -> C
     caveats = [f"Sessions without {signal} are left out."] * any(signal not in each.values for each in wearings)
     caveats += [caveat for each in wearings for caveat in each.caveats]
     if undated := sum(each.undated_seconds for each in wearings) / 60:
-        caveats.append(f"{undated:,.0f} undated minutes are left out, and do not count as missing.")
+        caveats.append(f"{undated:,.0f} undated minutes are left out. Between dated data, their time is missing.")
     judged = [_judge(each, rules, _diary_of(file, each, rules.diary, caveats), caveats) for each in usable]
     zones, names = {each.zone for each in usable}, CLASSES if rules.cut_points else CLASS_NAMES
     epochs, nights, naps = (

@@ -3,7 +3,10 @@
 A sign counts only if it lasts, since a wrist or a table can show nearly any of them for a moment.
 """
 
+import math
+
 import numpy as np
+from numpy.typing import NDArray
 
 from ...dump.headers import REPLAY_TOKEN
 from ...dump.spans import spans
@@ -49,6 +52,10 @@ _SAMPLE_BITS = 12
 _BITS_SECONDS = 300
 #: Chance alone leaves this many bits equal once in a million times.
 _BITS_OF_EVIDENCE = 20
+_BITS_CAUSES = {
+    10: "the sensor is in normal mode or is read through its FIFO, and both give 10 bits",
+    8: "the sensor is in low-power mode, or only its high bytes are read",
+}
 
 #: Of the jumps. Noise keeps a sound sensor from repeating a sample after one, unless it is coarse.
 _REPEATED_SHARE, _REPEATED_SHARE_IF_COARSE = 0.05, 0.9
@@ -57,6 +64,9 @@ _LEAST_JUMPS, _LEAST_REPEATS = 3, 10
 #: Noise that changes this share of the samples often changes two in a row.
 _RESTLESS_SHARE = 0.2
 _REPEATS_SECONDS, _REPEATS_SHARE = 60, 0.5
+#: The depth of the sensor's own buffer.
+_FIFO_SAMPLES = 32
+_LOOP_SECONDS = 300
 
 _CLIPPED_SHARE = 0.001
 _AT_THE_RAIL_SECONDS = 10
@@ -92,6 +102,7 @@ class SensorChecks:
         if self._details:
             self._unused_bits(self._details)
             self._repeats(self._details)
+            self._loop(self._details)
             self._noise(self._details)
 
     def _steps_coarsely(self, details: Details) -> bool:
@@ -211,26 +222,43 @@ class SensorChecks:
         self._report("gravity", stretches, f"gravity reads {reading:.2f} g instead of 1 g", cause)
 
     def _unused_bits(self, details: Details) -> None:
-        telling = details.changing_bits != 0
+        x, y, z = details.changing_bits.T
+        if not self._lacks_bits(x | y | z, self._liveliest > _LIVELY_G, ""):
+            for name, bits, movement in zip("xyz", (x, y, z), self._windows.movement.T, strict=True):
+                self._lacks_bits(bits, movement > _LIVELY_G, f" of {name}")
+
+    def _lacks_bits(self, changing_bits: NDArray[np.int16], lively: Flags, of_axis: str) -> bool:
+        telling = changing_bits != 0
         if not self._can_check("unused bits", telling):
-            return
-        even = details.changing_bits & 1 == 0
+            return False
+        even = changing_bits & 1 == 0
         if not even[telling].all():
             # At rest a sensor flickers between the same few values, so only movement shows a fault that comes and goes.
-            telling &= self._liveliest > _LIVELY_G
+            telling &= lively
         coarse = self._lasting(even, telling, _BITS_SECONDS)
-        changing = int(np.bitwise_or.reduce(details.changing_bits[coarse]))
+        changing = int(np.bitwise_or.reduce(changing_bits[coarse]))
         unused = (changing & -changing).bit_length() - 1
-        if np.count_nonzero(coarse) * unused >= _BITS_OF_EVIDENCE:
-            used = _SAMPLE_BITS - unused
-            causes = {
-                10: "the sensor is in normal mode or is read through its FIFO, and both give 10 bits",
-                8: "the sensor is in low-power mode, or only its high bytes are read",
-            }
-            step = f"{1000 * 2**unused / COUNTS_PER_G:g} mg"
-            text = f"only {used} of the {_SAMPLE_BITS} bits are used, in steps of {step},"
-            cause = causes.get(used, "the samples are shifted up, or come from a coarser sensor")
-            self._report("unused bits", self._stretches(coarse, telling), text, cause)
+        if np.count_nonzero(coarse) * unused < _BITS_OF_EVIDENCE:
+            return False
+        used = _SAMPLE_BITS - unused
+        step = f"{1000 * 2**unused / COUNTS_PER_G:g} mg"
+        text = f"only {used} of the {_SAMPLE_BITS} bits{of_axis} are used, in steps of {step},"
+        cause = _BITS_CAUSES.get(used, "the samples are shifted up, or come from a coarser sensor")
+        if of_axis:
+            cause = "that axis is damaged, or its low byte is read wrongly"
+        self._report("unused bits", self._stretches(coarse, telling), text, cause)
+        return True
+
+    def _loop(self, details: Details) -> None:
+        """A buffer that is read over and over brings each window back exactly, once the two are in step again."""
+        lag = _FIFO_SAMPLES // math.gcd(_FIFO_SAMPLES, int(self._windows.samples[0]))
+        same, telling = np.zeros((2, len(details.mean)), np.bool_)
+        same[lag:] = (details.mean[lag:] == details.mean[:-lag]).all(axis=1)
+        # What comes back sooner is a held value, or a simulated tone.
+        telling[lag:] = (details.mean[lag:] != details.mean[lag // 2 : -lag // 2]).any(axis=1)
+        if (looped := self._lasting(same, telling, _LOOP_SECONDS, share=np.inf)).any():
+            text = f"the same {_FIFO_SAMPLES} samples come round again and again"
+            self._report("repeats", self._stretches(looped, telling), text, "a buffer is read but never refilled")
 
     def _repeats(self, details: Details) -> None:
         """In brisk movement even a few repeats show. At rest they do only if every sample is repeated."""

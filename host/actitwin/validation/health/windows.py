@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...dump import Segment
-from ...reference.scales import to_physical
+from ...dump.gravity import SWING, UNSEEN_SWING_G, epoch_means, norm_and_swing
 from ...signals.arithmetic import COUNTS_PER_G
 from ...support.array_types import Counts, Flags, Integers
 
@@ -22,12 +22,6 @@ _JUMP_COUNTS = 20
 #: Three standard errors of a correlation over the 150 values of a window at 10 Hz.
 _MOST_CORRELATION = 0.25
 
-#: A swinging arm adds to the mean acceleration, by less than this many standard deviations of the movement.
-_SWING = 0.5
-#: The same for the mean of the norm, in multiples of a signal that measures movement. The first one stored is used.
-_SWING_BY_SIGNAL = {"mad_ufm": 1.5, "ai_ufxyz": 1.7, "hfen": 1.5, "eeac": 1.5}
-#: With none of those: what movement may add to the mean norm even in a recording's calmest epoch, in g.
-_UNSEEN_SWING_G = 0.6
 #: Signals that measure the movement of each axis alone.
 _BY_AXIS = ("mad_uf", "mad_f", "pim_f")
 
@@ -53,7 +47,7 @@ class Details(NamedTuple):
     mean: Figures
     #: The least step from one sample to the next that is not 0, in counts.
     finest_step: NDArray[np.uint16]
-    #: The bits that change from one sample to the next, on any axis.
+    #: The bits that change from one sample to the next, for each axis.
     changing_bits: NDArray[np.int16]
     #: Whether a sample says nothing about the next two, as in noise.
     white: Flags
@@ -137,16 +131,17 @@ def _reduce(segment: Segment, slots: Integers, counts: Counts) -> tuple[Windows,
     pull = np.linalg.norm(calibration.apply(mean.astype(np.float64)) if calibration else mean, axis=1)
     spread = np.sqrt(power) / COUNTS_PER_G
     # However the device turns, its acceleration averages out to gravity, so its root mean square is no less.
-    gravity = np.column_stack([pull - _SWING * spread, pull, np.hypot(pull, spread)]).astype(np.float32)
+    gravity = np.column_stack([pull - SWING * spread, pull, np.hypot(pull, spread)]).astype(np.float32)
 
     steps = np.abs(counts[:, :, 1:] - counts[:, :, :-1]).max(axis=0)
     finest = (steps - 1).view(np.uint16).min(axis=1) + 1  # A step of 0 wraps round to the top.
     changed, jumped, repeated = steps[:, :-1] > 0, steps[:, :-1] >= _JUMP_COUNTS, steps[:, 1:] == 0
     tallies = (each.sum(axis=1, dtype=np.int16) for each in (changed, changed & repeated, jumped, jumped & repeated))
-    bits = np.bitwise_or.reduce(np.bitwise_or.reduce(counts ^ counts[:, :, :1], axis=0), axis=1)
+    bits = np.bitwise_or.reduce(counts ^ counts[:, :, :1], axis=2)
+    held = ~bits.any(axis=0)
     return (
-        Windows(slots, np.full(len(slots), size, np.int32), bits == 0, gravity, np.sqrt(variance) / COUNTS_PER_G),
-        Details(mean, finest, bits, white, *tallies),
+        Windows(slots, np.full(len(slots), size, np.int32), held, gravity, np.sqrt(variance) / COUNTS_PER_G),
+        Details(mean, finest, bits.T, white, *tallies),
     )
 
 
@@ -155,28 +150,10 @@ def of_epochs(segment: Segment) -> Windows:
     epochs, length = segment.epochs, segment.header.configuration.slots
     norm, swing, movement = (np.full((len(epochs.number), *shape), np.nan, np.float32) for shape in ((), (), (3,)))
     for rows in epochs.pieces():
-        means = _means(segment, rows)
-        norm[rows] = _mean_norm(means)
-        swing[rows] = next((means[name] * times for name, times in _SWING_BY_SIGNAL.items() if name in means), np.nan)
+        means = epoch_means(segment, rows)
+        norm[rows], swing[rows] = norm_and_swing(means)
         for column, axis in enumerate("xyz"):
             movement[rows, column] = next((means[stem + axis] for stem in _BY_AXIS if stem + axis in means), np.nan)
-    least = np.full_like(norm, norm.min(initial=np.inf) - _UNSEEN_SWING_G) if np.isnan(swing).all() else norm - swing
+    least = np.full_like(norm, norm.min(initial=np.inf) - UNSEEN_SWING_G) if np.isnan(swing).all() else norm - swing
     slots = np.column_stack([epochs.number, epochs.number + 1]) * length
     return Windows(slots, epochs.samples.astype(np.int32), epochs.stuck, np.column_stack([least, norm, norm]), movement)
-
-
-def _means(segment: Segment, rows: slice) -> dict[str, Figures]:
-    """The stored signals, with the integrals turned into means."""
-    names, samples = segment.settings.signals, segment.epochs.samples[rows]
-    values = to_physical(segment.epochs.values[rows], samples, names, segment.rate)
-    values[:, [name.startswith("pim_") for name in names]] *= segment.rate / samples[:, None]
-    return dict(zip(names, values.astype(np.float32).T, strict=True))
-
-
-def _mean_norm(means: dict[str, Figures]) -> Figures | float:
-    if "en" in means:
-        return means["en"]
-    # ENMO is the norm's mean excess over 1 g, and PIM(UFNM) is that excess plus the mean shortfall.
-    if "enmo" in means and "pim_ufnm" in means:
-        return 1 + 2 * means["enmo"] - means["pim_ufnm"]
-    return 1 + means["enmo"] if "enmo" in means else np.nan
