@@ -48,7 +48,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cuts", type=int, default=100_000, help="stop after this many torn flash operations")
     parser.add_argument("--seed", type=int, default=0, help="the first scenario")
-    parser.add_argument("--lives", type=int, default=1000, help="recordings in which the flash fails")
+    parser.add_argument("--lives", type=int, default=3000, help="recordings in which the flash fails")
     parser.add_argument("--jobs", type=int)
     options = parser.parse_args()
     totals, began = Counter(), time.monotonic()
