@@ -16,11 +16,16 @@ _TWELVE_HOURS = const(0x40)
 
 _YEAR_2000 = 946_684_800
 _DAY = const(86400)
+_DAYS_IN_FOUR_YEARS = const(1461)
 _MONTHS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 
 
 def _days_in(year: int, month: int) -> int:
     return _MONTHS[month - 1] + (month == 2 and year % 4 == 0)
+
+
+def _days_before(year: int) -> int:
+    return 365 * year + (year + 3) // 4
 
 
 class Ds3231:
@@ -49,7 +54,7 @@ class Ds3231:
         second, minute, hour, _, day, month, year = (10 * (bcd >> 4) + (bcd & 15) for bcd in stored)
         if not (1 <= month <= 12 and 1 <= day <= _days_in(year, month)):
             return None
-        days = 365 * year + (year + 3) // 4 + sum(_days_in(year, m) for m in range(1, month)) + day - 1
+        days = _days_before(year) + sum(_days_in(year, m) for m in range(1, month)) + day - 1
         return _YEAR_2000 + days * _DAY + hour * 3600 + minute * 60 + second
 
     def set(self, seconds: int) -> None:
@@ -57,10 +62,12 @@ class Ds3231:
         days, rest = divmod(seconds - _YEAR_2000, _DAY)
         weekday = (days + 5) % 7 + 1
         valid = 0 <= days < 36525
-        year, month = 0, 1
+        # Counting the years off month by month would take a board long enough to miss a sample.
+        year, month = 4 * days // _DAYS_IN_FOUR_YEARS, 1
+        days -= _days_before(year)
         while valid and days >= _days_in(year, month):
             days -= _days_in(year, month)
-            year, month = year + month // 12, month % 12 + 1
+            month += 1
         # Month 0 reads back as "no time".
         fields = (rest % 60, rest // 60 % 60, rest // 3600, weekday, days + 1, month, year) if valid else (0,) * 7
         try:
