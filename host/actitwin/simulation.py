@@ -54,6 +54,8 @@ class Twin(Emulator):
         if seed is None and image is not None:
             seed, identity = _device_of(Path(image))
             options.setdefault("identity", identity)
+        elif image is not None:
+            refuse_overwriting(_seed_file(image))
         seed = seed or 0
         if seed < 0:
             raise InputError("the seed cannot be negative")

@@ -7,7 +7,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from actitwin import InputError, Sensor, Settings, Twin
+from actitwin import DataWarning, InputError, Sensor, Settings, Twin
 from tests.support.rig import samples_of, wobble
 
 
@@ -30,6 +30,14 @@ def test_an_image_keeps_its_id_without_its_seed(keeps_the_seed_file, tmp_path):
             (tmp_path / "flash.img.json").unlink()
     with Twin(image=tmp_path / "flash.img") as twin, Twin() as other:
         assert id_of(twin) == first != id_of(other)
+
+
+def test_an_images_seed_replaces_no_other_file_in_silence(tmp_path, recwarn):
+    (tmp_path / "flash.img.json").write_text('{"my": "notes"}')
+    with pytest.warns(DataWarning, match="replacing"):
+        Twin(image=tmp_path / "flash.img", seed=7).close()
+    Twin(image=tmp_path / "flash.img", seed=8).close()
+    assert not [each for each in recwarn if each.category is DataWarning]
 
 
 def test_feed_takes_an_array_and_advance_a_timedelta(actitwin_device):
